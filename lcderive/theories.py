@@ -16,7 +16,7 @@ from lcderive.rules.working import Working
 Rule = Callable[[Model], Solution | None]
 
 _BY_KIND = {
-    "sample-path": "crossing",
+    "sample-path": "crossing.rates",
     "risk": "crossing",
     "chain": "chains",
     "renewal": "chains",

@@ -128,7 +128,7 @@ def _variables(queries: Queries, text: str) -> list[str]:
     words = [token.text for token in tokenize(text)]
     taken = {*(symbol.name for symbol in queries.model.parameters), *getattr(queries.model, "states", ())}
     lone = (b for a, b, c in zip(words, words[1:], words[2:], strict=False) if a in "(,*-+/" and c not in ("(", "."))
-    taken |= (queries.quantities.keys() - queries.own_keys) | queries.definitions.texts.keys()
+    taken |= (set(queries.bare_names) - queries.own_keys) | queries.definitions.texts.keys()
     return list(dict.fromkeys(w for w in lone if len(w) == 1 and w.isalpha() and w not in taken))
 
 

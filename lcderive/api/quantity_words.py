@@ -85,6 +85,8 @@ _OWNERS = {
 _ALONE = {
     "P_wait": "probability of having to wait",
     "restarts": "rate of restarts",
+    "overflow": "amount cut off at the upper bound",
+    "shortfall": "amount cut off at the lower bound",
     "admission_rate": "rate of admission",
     "busy_servers": "mean number of busy servers",
     "sigma": "ratio of the geometric law that an arrival finds",

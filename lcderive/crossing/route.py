@@ -18,6 +18,7 @@ from lcderive.kernel.step import Step
 from lcderive.laws.distribution import Distribution
 from lcderive.model.sample_path import SamplePath
 from lcderive.rules.node import Node
+from lcderive.rules.solution import Quantities, Solution
 from lcderive.rules.variables import ByDensity, Variable
 from lcderive.rules.working import Working
 
@@ -85,6 +86,20 @@ class Route(Node[Answer]):
 
 
 Rule = Callable[[Problem], Route | None]
+
+
+class _NoFlows(Solution):
+    def quantities(self) -> Quantities:
+        return {}
+
+    def explain(self, working: Working) -> None:
+        """There is nothing to tell."""
+
+
+class SteadyState(Solution):
+    """Of a path. One that only stands for another process is given no `flows`; see crossing/rates/."""
+
+    flows: Solution = _NoFlows()
 
 
 def first_that_fits(rules: Iterable[Callable[[Posed], Solved | None]], problem: Posed, path: SamplePath) -> Solved:

@@ -16,7 +16,7 @@ from lcderive.crossing.layout import Layout
 from lcderive.crossing.only_page import is_page_named, quantities_of_page, state_page
 from lcderive.crossing.problem import Balance, Problem, posed
 from lcderive.crossing.remarks import Meaning
-from lcderive.crossing.route import Answer, Route, Rule, all_needs, first_that_fits
+from lcderive.crossing.route import Answer, Route, Rule, SteadyState, all_needs, first_that_fits
 from lcderive.kernel.exhibits import Exhibit
 from lcderive.laws.distribution import Distribution
 from lcderive.model.sample_path import PAGE, SamplePath
@@ -74,7 +74,7 @@ def route_for(problem: Problem) -> Route:
     return first_that_fits(_rules(problem.layout.path), problem, problem.layout.path)
 
 
-class PathSolution(Solution):
+class PathSolution(SteadyState):
     def __init__(self, path: SamplePath | Route, wording: Wording | None = None) -> None:
         self.route = path if isinstance(path, Route) else route_for(posed(Layout(path), wording or Wording.of(path)))
         self.problem, self.layout = self.route.problem, self.route.layout
@@ -89,10 +89,11 @@ class PathSolution(Solution):
         unknowns = {} if layout.restarts is None else {"restarts": layout.restarts}
         unknowns |= {rest.key: rest.mass for rest in layout.rests if rest.key}
         values = {name: partial(self.route.value, unknown) for name, unknown in unknowns.items()}
-        return {self.wording.quantity: lambda: self.law, **values, PAGE: partial(quantities_of_page, self.route)}
+        page = {PAGE: partial(quantities_of_page, self.route)}
+        return {self.wording.quantity: lambda: self.law, **values, **page, **self.flows.quantities()}
 
     def conditions(self) -> tuple[sp.Basic, ...]:
-        return all_needs(self.layout, self.problem.ends, self.route.conditions())
+        return all_needs(self.layout, self.problem.ends, (*self.route.conditions(), *self.flows.conditions()))
 
     def stability(self) -> tuple[sp.Basic, ...]:
         return tuple(end.condition for end in self.problem.ends if isinstance(end, ByLoad))
@@ -113,10 +114,12 @@ class PathSolution(Solution):
         balance, answer = self.derive(working)
         if is_page_named(working):
             state_page(working, balance, answer)
+        self.flows.explain(working)
 
     def explain_numbers(self, working: Working, numeric: Solution) -> None:
         assert isinstance(numeric, PathSolution)
         self.route.state_numbers(working, numeric.route)
+        self.flows.explain_numbers(working, numeric.flows)
 
     def remarks(self, working: Working, numeric: Solution | None) -> None:
         Meaning(working, self.route, numeric.route if isinstance(numeric, PathSolution) else None).state()

@@ -5,6 +5,7 @@ from dataclasses import replace
 from lcderive.crossing.description import Wording
 from lcderive.crossing.layout import Layout
 from lcderive.crossing.problem import posed
+from lcderive.crossing.route import SteadyState
 from lcderive.crossing.ruin import Ruin
 from lcderive.crossing.solution import PathSolution, route_for
 from lcderive.model.laws import Exp
@@ -19,7 +20,7 @@ def solve(model: SamplePath | Risk) -> Solution:
     return solve_path(model, Wording.of(model))
 
 
-def solve_path(model: SamplePath, wording: Wording) -> Solution:
+def solve_path(model: SamplePath, wording: Wording) -> SteadyState:
     if not model.has_pages and not (layout := Layout(model)).has_halts:
         route = route_for(posed(layout, wording))
         if not route.has_phases_to_follow:

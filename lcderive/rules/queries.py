@@ -19,11 +19,13 @@ from lcderive.laws.distribution import Distribution
 from lcderive.model import syntax
 from lcderive.model.base import Model
 from lcderive.model.expressions import CONSTANTS, Builder, cannot_read, is_function, wrong_count
+from lcderive.model.flow_names import amount_keys, stream_keys, with_stream_keys, with_streams_quoted
 from lcderive.model.parameters import general_laws, refuse_unspecified, unspecified_functions
 from lcderive.model.quantity_names import match_name, place_of, state_label, with_quotes
 from lcderive.model.sample_path import line_key
 from lcderive.model.symbols import VARIABLES
 from lcderive.model.syntax import Attribute, Call, Name, Node, Text
+from lcderive.model.tokens import quoted
 from lcderive.model.writing import write_expression
 from lcderive.rules.arguments import Integrand, Limit, Span, bound_symbols, refuse_negative_time, span_of
 from lcderive.rules.asked import Asked
@@ -53,6 +55,7 @@ class Queries:
         self.functions = {call.name: call.func for call in unspecified_functions(model)}
         self.names |= self.functions
         self.own_keys = frozenset(model.own_keys)
+        self.streams, self._amounts = stream_keys(model), tuple(amount_keys(model).values())
         self._computed: dict[Callable[[], Any], Any] = {}
         self.needs: list[sp.Basic] = []
         self.counted: set[str] = set()
@@ -65,9 +68,10 @@ class Queries:
 
     @property
     def offered(self) -> list[str]:
-        """The names of the quantities. A page is none by itself, so its own stand for it."""
+        """The names of the quantities. A page or a stream is none by itself, so its own stand for it."""
         pages = [line_key(page.name) for page in getattr(self.model, "whole_pages", ())]
-        parts = {key: [f"{key}.{name}" for name in self.member(self.quantities, key)] for key in pages}
+        groups = (*pages, *self.streams.values())
+        parts = {key: [f"{key}.{name}" for name in self.member(self.quantities, key)] for key in groups}
         return [*(name for key in self.quantities for name in parts.get(key, [key])), *self.definitions.texts]
 
     @cached_property
@@ -94,9 +98,22 @@ class Queries:
         if not isinstance(text, str):
             return self._follow(text)
         node = self.parsed(text)
-        if isinstance(node, Name | Text):
+        if isinstance(node, Name | Text) and not self._is_hidden(node.name):
             return self.member(self.quantities, node.name)
         return self._follow(node) if self._is_quantity(node) else self.value(text)
+
+    def _is_hidden(self, name: str) -> bool:
+        """A parameter called overflow keeps its name, and the amount is then asked for in quotes."""
+        return name in self._amounts and name in self.names
+
+    def as_typed(self, result: str) -> str:
+        """The text that asks for a result which a theory has named."""
+        return quoted(result) if self._is_hidden(result) else result
+
+    @property
+    def bare_names(self) -> list[str]:
+        """Those of the quantities that mean something alone. A stream's name is free for any other use."""
+        return [key for key in self.quantities if key not in self.streams.values()]
 
     def of(self, ask: Asked, values: Mapping[sp.Symbol, sp.Expr] | None = None) -> Any:
         """Whatever a quantity that has been read names, with these values in its arguments."""
@@ -120,18 +137,19 @@ class Queries:
         for typed, _ in names_of(node):
             key = match_name(typed, group if isinstance(group, Mapping) else Distribution.OFFERED) or typed
             spelt.append(key)
-            group = self.member(group, key) if key in self.own_keys and isinstance(group, Mapping) else None
+            is_own = key in self.own_keys or key in self.streams.values()
+            group = self.member(group, key) if is_own and isinstance(group, Mapping) else None
         return tuple(spelt)
 
     def with_quotes(self, text: str) -> str:
         """The text with quotes around the model's own names, where they are needed and were left out."""
-        return with_quotes(text, self.model, Distribution.OFFERED)
+        return with_quotes(with_streams_quoted(text, self.streams), self.model, Distribution.OFFERED)
 
     def parsed(self, text: str) -> Node:
         try:
             node = syntax.parse(self.with_quotes(text), self.functions)
         except InputError as error:
-            has_names = bool(self.own_keys or getattr(self.model, "states", ()))
+            has_names = bool(self.own_keys or self.streams or getattr(self.model, "states", ()))
             raise InputError(cannot_read(text, error) + " An unusual name goes in double quotes." * has_names) from None
         node = self.spelt_out(node)
         # A line that is asked for alone is meant, though a parameter or the level has its name.
@@ -139,6 +157,7 @@ class Queries:
 
     def spelt_out(self, node: Node, keeps_own: bool = False) -> Node:
         """With each shorthand in its longer form, and each of the user's own quantities that is not to be kept."""
+        node = with_stream_keys(node, self.streams)
         node = self.definitions.written_out(node, self.parsed, self.names, keeps_own)
 
         def longer(part: Node) -> Node:
@@ -222,8 +241,11 @@ class Queries:
         if not isinstance(root, Name | Text):
             return False
         key = match_name(root.name, self.quantities)
-        if key in self.own_keys and isinstance(root, Name) and not _has_attribute(node):
-            return node is root and root.name not in (*self.names, *VARIABLES, *CONSTANTS)
+        if isinstance(root, Name) and not _has_attribute(node):
+            if key in self.streams.values():
+                return node is root and root.name not in (*self.names, *self._bound, *VARIABLES, *CONSTANTS)
+            if key in self.own_keys or (key in self._amounts and root.name in self.names):
+                return node is root and root.name not in (*self.names, *VARIABLES, *CONSTANTS)
         if isinstance(self.solution, Both):
             # A parameter may be called `at`, and a quantity that this model lacks is refused with the reason.
             if node is root and root.name in self.names and root.name in self.solution.timed:
@@ -318,6 +340,8 @@ class Queries:
     def in_argument(self, node: Node) -> sp.Basic | None:
         """As `resolve`, where a new name is a variable."""
         if isinstance(node, Name) and (node.name in (*self.names, *CONSTANTS) or node.name not in self.quantities):
+            return None
+        if isinstance(node, Name) and node.name in self.streams.values():
             return None
         is_variable = isinstance(node, Name) and node.name in self.own_keys and len(node.name) == 1
         return None if is_variable else self.resolve(node)

@@ -67,7 +67,7 @@ class Reader:
     def quantity(self, text: str) -> Asked | None:
         """The name that a theory gave to a result or to a random variable."""
         try:
-            return self.request(text).only
+            return self.request(self._queries.as_typed(text)).only
         except InputError:
             return None
 

@@ -77,7 +77,7 @@ def _results(working: Working, numeric: Queries, later: set[sp.Basic], detail: D
         if any(each.name in put_in for each in shown_as.free_symbols & working.domain.variables):
             continue  # its variable has the letter of a parameter, whose value the name would be read with
         try:
-            if is_number(value := numeric.value(name)) and approximate(value):
+            if is_number(value := numeric.value(numeric.as_typed(name))) and approximate(value):
                 numbers[name] = value
         except Unsupported:
             value = None

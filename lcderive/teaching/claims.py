@@ -53,7 +53,7 @@ def check(model: Model, *claims: str | sp.Basic, fixed: Collection[str] = ()) ->
     except (NoSteadyState, Unsupported) as error:
         example, refusal = Solutions(model, is_timed=True).example(), error
     names = (symbol.name for symbol in (*model.parameters, *model.values))
-    reader = ClaimReader([*example.quantities, *example.definitions.texts], names, example.functions)
+    reader = ClaimReader([*example.bare_names, *example.definitions.texts], names, example.functions)
     read = [_spelt_out(claim, example) for text in texts for claim in reader.read(text)]
     timed = [claim for claim in read if any(map(example.is_over_time, claim.trees))]
     if refusal and not (timed and timed == read):

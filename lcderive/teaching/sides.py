@@ -165,7 +165,7 @@ class Reading(SummedQueries):
     def _in_full(self, function: Node) -> tuple[Node, int]:
         """A function without its primes, and with f and F spelt out."""
         function, order = (function.function, function.order) if isinstance(function, Primed) else (function, 0)
-        if isinstance(function, Name) and function.name in SHORTHANDS and function.name not in self.quantities:
+        if isinstance(function, Name) and function.name in SHORTHANDS and function.name not in self.bare_names:
             main = next((name for name in MAIN_VARIABLES if name in self.quantities), None)
             if main is None:
                 choices = suggestion("", self.quantities)
@@ -254,7 +254,7 @@ class Reading(SummedQueries):
         inner = {part for whole in walk(node) if self._is_quantity(whole) for part in walk(whole) if part != node}
         called = {part.function for part in walk(node) if isinstance(part, Call)}
         names = {part for part in walk(node) if isinstance(part, Name)} - called - {EULER}
-        return {part.name for part in names - inner if part.name not in self.quantities}
+        return {part.name for part in names - inner if part.name not in self.bare_names}
 
     def _introduce(self, name: str, span: Span) -> None:
         """A new variable has the sign that the function suggests, unless the claim goes further."""

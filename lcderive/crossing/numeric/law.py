@@ -1,6 +1,6 @@
 """The stationary law of a sample path, known through a numerical solution of its crossing equation."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from copy import copy
 from functools import cached_property
 from math import isinf
@@ -153,10 +153,14 @@ class NumericLaw(Distribution):
     @cached_property
     def restarts(self) -> sp.Expr:
         """The long-run number in a unit of time, at both bounds. A draw that is drawn again counts once."""
+        return self.restarts_from(self._dynamics.states.exits)
+
+    def restarts_from(self, exits: Collection[tuple[int, float]]) -> sp.Expr:
+        """Those from these pages, each at the level of a bound."""
         dynamics, posts, snap = self._dynamics, self._dynamics.states.posts, self._first.fine.mesh.landmarks.snap
         kept = np.zeros(len(self._weights))
-        for (_, level), state in dynamics.states.exits.items():
-            if posts[state].instant:
+        for page, level in exits:
+            if posts[state := dynamics.states.exits[page, level]].instant:
                 (stream, target), *_ = dynamics.jumps(posts[state])
                 state, stream = (target, dynamics.streams(posts[target])[0]) if target in posts else (state, stream)
                 kept[state], side = 1, UP if level == dynamics.lower else DOWN

@@ -11,6 +11,7 @@ from lcderive.crossing.against_solver import compare_moments
 from lcderive.crossing.measures import Measures
 from lcderive.crossing.numerical import accuracy_of, solved_with_values, state_method
 from lcderive.crossing.pages.measures import state_shares, state_total
+from lcderive.crossing.pages.places import Restart
 from lcderive.crossing.pages.problem import PagesProblem
 from lcderive.crossing.pages.recursion import PageMoments, page_moments
 from lcderive.crossing.pages.route import PagesRoute, Weights
@@ -57,6 +58,10 @@ class Numerical(PagesRoute):
     @property
     def restarts(self) -> sp.Expr:
         return self.solved.restarts
+
+    def draws(self, place: Restart) -> sp.Expr:
+        rate = self.solved.restarts_from([(place.state, float(self.layout.levels[place.mark]))])
+        return rate / self.layout.counted_share(place)
 
     def accuracy(self) -> tuple[str, str]:
         return accuracy_of(self.solved)

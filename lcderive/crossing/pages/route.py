@@ -8,6 +8,7 @@ from functools import cached_property
 import sympy as sp
 
 from lcderive.crossing.pages.layout import PageLayout
+from lcderive.crossing.pages.places import Restart
 from lcderive.crossing.pages.problem import PagesProblem
 from lcderive.crossing.route import Answer
 from lcderive.kernel.prose import Prose, say
@@ -41,6 +42,10 @@ class PagesRoute(Node[Answer]):
     @abstractmethod
     def restarts(self) -> sp.Expr:
         """Their rate, at both bounds together."""
+
+    @abstractmethod
+    def draws(self, place: Restart) -> sp.Expr:
+        """The rate of one restart, with the draws that are made again."""
 
     @cached_property
     def law(self) -> Distribution:

@@ -17,7 +17,7 @@ from lcderive.crossing.pages.measures import weights_of
 from lcderive.crossing.pages.problem import PageBalances, PagesProblem, posed
 from lcderive.crossing.pages.route import PagesRoute
 from lcderive.crossing.pages.stability import ByMeanDrift
-from lcderive.crossing.route import Answer, all_needs, first_that_fits
+from lcderive.crossing.route import Answer, SteadyState, all_needs, first_that_fits
 from lcderive.errors import Unsupported
 from lcderive.kernel.exhibits import Exhibit
 from lcderive.kernel.prose import Prose
@@ -45,7 +45,7 @@ def route_for(problem: PagesProblem) -> PagesRoute:
     return first_that_fits(_rules(), problem, problem.layout.path)
 
 
-class PagesSolution(Solution):
+class PagesSolution(SteadyState):
     def __init__(self, path: SamplePath | PagesRoute, wording: Wording | None = None) -> None:
         self.route = (
             path if isinstance(path, PagesRoute) else route_for(posed(PageLayout(path), wording or Wording.of(path)))
@@ -66,10 +66,10 @@ class PagesSolution(Solution):
         found |= {line_key(page.name): cache(partial(of_page, page.name)) for page in path.whole_pages}
         if any(bound.restart is not None for state in layout.states for bound in (state.at_lower, state.at_upper)):
             found["restarts"] = lambda: route.restarts if layout.restart_places else sp.S.Zero
-        return found
+        return {**found, **self.flows.quantities()}
 
     def conditions(self) -> tuple[sp.Basic, ...]:
-        return all_needs(self.layout, self.problem.ends, self.route.conditions())
+        return all_needs(self.layout, self.problem.ends, (*self.route.conditions(), *self.flows.conditions()))
 
     def stability(self) -> tuple[sp.Basic, ...]:
         return tuple(end.condition for end in self.problem.ends if isinstance(end, ByMeanDrift))
@@ -83,10 +83,12 @@ class PagesSolution(Solution):
 
     def explain(self, working: Working) -> None:
         self.derive(working)
+        self.flows.explain(working)
 
     def explain_numbers(self, working: Working, numeric: Solution) -> None:
         assert isinstance(numeric, PagesSolution)
         self.route.state_numbers(working, numeric.route)
+        self.flows.explain_numbers(working, numeric.flows)
 
     def remarks(self, working: Working, numeric: Solution | None) -> None:
         from lcderive.crossing.pages.remarks import Meaning

@@ -1,20 +1,28 @@
 """The steady state place by place, whether it was solved on one page or on several."""
 
 from abc import ABC, abstractmethod
-from functools import cached_property
+from collections.abc import Collection, Iterable
+from functools import cache, cached_property
 
 import sympy as sp
 
+from lcderive.crossing import numerical
+from lcderive.crossing.only_page import quantities_of_page
 from lcderive.crossing.pages.exponential.route import ByExponentials
 from lcderive.crossing.pages.exponential.solved import Solved
 from lcderive.crossing.pages.exponential.system import has_constant_rates
 from lcderive.crossing.pages.layout import PageLayout
-from lcderive.crossing.pages.places import Cell, Point, Restart, Spot
+from lcderive.crossing.pages.numerical import Numerical
+from lcderive.crossing.pages.places import Cell, Place, Point, Restart
+from lcderive.crossing.pages.problem import posed
+from lcderive.crossing.pages.route import Weights
 from lcderive.crossing.pages.solution import PagesSolution
 from lcderive.crossing.solution import PathSolution
-from lcderive.errors import Unsupported
+from lcderive.kernel.step import Step
 from lcderive.laws.distribution import Distribution
+from lcderive.model.parameters import general_laws
 from lcderive.rules.solution import Solution
+from lcderive.rules.working import Working
 
 
 class Steady(ABC):
@@ -30,12 +38,37 @@ class Steady(ABC):
         """Of the cell's page alone."""
 
     @abstractmethod
+    def among(self, cells: Collection[Cell]) -> tuple[sp.Expr, Distribution]:
+        """A share and a law whose product, inside the band of these cells, is what they hold."""
+
+    @abstractmethod
+    def weighted(self, weights: Weights) -> Distribution | None:
+        """The law of the level where each state counts by its weight, if the route has it."""
+
+    @property
+    def is_numerical(self) -> bool:
+        """Whether its density comes from the numerical solver."""
+        return isinstance(self.solution.route, Numerical | numerical.Numerical)
+
+    def by_solver(self) -> "Steady":
+        """The same places, as the numerical solver has them."""
+        return _Pages(PagesSolution(Numerical(posed(self.layout, self.solution.wording))))
+
+    @abstractmethod
     def weight(self, point: Point) -> sp.Expr:
         """The probability of a spot, or the rate of a restart."""
 
     @abstractmethod
     def name(self, place: Cell | Point, level: sp.Expr) -> sp.Expr:
         """What a document calls either."""
+
+    def grounds(self, working: Working, places: Iterable[Place]) -> list[Step | None]:
+        """The steps that define the name of each of these places, and every name in its formula."""
+        answer, balance = self.solution.route.told(working), self.solution.problem.told(working)
+        if general_laws(self.layout.path) and not any(isinstance(place, Cell | Restart) for place in places):
+            return [*answer.masses.values()] or [answer.density]  # masses may have formulas where the density has none
+        restarts = working.giving("restarts") * bool(self.layout.restart_places)
+        return [*answer.level.steps, answer.density, *answer.masses.values(), *restarts, *balance.tail_steps.values()]
 
     @cached_property
     def has_doors(self) -> bool:
@@ -69,6 +102,12 @@ class _OnePage(Steady):
     def density(self, cell: Cell, level: sp.Expr) -> sp.Expr:
         return self.law.pdf(level)
 
+    def among(self, cells: Collection[Cell]) -> tuple[sp.Expr, Distribution]:
+        return sp.S.One, self.law
+
+    def weighted(self, weights: Weights) -> Distribution | None:
+        return quantities_of_page(self.solution.route)["level"]() if list(weights) == [0] else None
+
     def _unknown(self, point: Point) -> tuple[sp.Expr | None, sp.Expr]:
         """With the share of the point's weight that it counts. None for a point that holds nothing."""
         if isinstance(point, Restart):
@@ -97,10 +136,19 @@ class _Pages(Steady):
 
     def __init__(self, solution: PagesSolution) -> None:
         self.solution, self.layout = solution, solution.layout
+        self._on = cache(self._on_states)
 
-    def _on(self, state: int) -> tuple[sp.Expr, Distribution]:
-        route, weights = self.solution.route, {state: sp.S.One}
+    def _on_states(self, *states: int) -> tuple[sp.Expr, Distribution]:
+        route, weights = self.solution.route, dict.fromkeys(states, sp.S.One)
         return route.share(weights), route.given(weights)
+
+    def among(self, cells: Collection[Cell]) -> tuple[sp.Expr, Distribution]:
+        bands = {cell.band for cell in cells}
+        is_all = all(cell in cells for cell in self.layout.cells if cell.band in bands)
+        return (sp.S.One, self.law) if is_all else self._on(*sorted(cell.state for cell in cells))
+
+    def weighted(self, weights: Weights) -> Distribution:
+        return self.solution.route.given(weights)
 
     def density(self, cell: Cell, level: sp.Expr) -> sp.Expr:
         share, law = self._on(cell.state)
@@ -108,16 +156,14 @@ class _Pages(Steady):
 
     def weight(self, point: Point) -> sp.Expr:
         layout, route = self.layout, self.solution.route
+        if isinstance(point, Restart):
+            return route.draws(point)
         if isinstance(route, ByExponentials):
             return route.solved.value([(sp.S.One, point)])
-        if isinstance(point, Spot):
-            if layout.states[point.state].level is not None:
-                return route.share({point.state: sp.S.One})
-            share, law = self._on(point.state)
-            return share * law.atom(layout.levels[point.mark])
-        if layout.restart_places[1:]:
-            raise Unsupported("The rates of the restarts are known only together.")
-        return route.restarts / layout.counted_share(point)
+        if layout.states[point.state].level is not None:
+            return route.share({point.state: sp.S.One})
+        share, law = self._on(point.state)
+        return share * law.atom(layout.levels[point.mark])
 
     def name(self, place: Cell | Point, level: sp.Expr) -> sp.Expr:
         notation = self.layout.notation

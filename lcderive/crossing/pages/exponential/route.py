@@ -7,6 +7,7 @@ import sympy as sp
 from lcderive.crossing.exponential.measures import InModes
 from lcderive.crossing.pages.exponential.solved import MOST_PAGES_TOLD, MOST_STRANDS_TOLD, Solved
 from lcderive.crossing.pages.exponential.system import has_constant_rates
+from lcderive.crossing.pages.places import Restart
 from lcderive.crossing.pages.problem import PagesProblem
 from lcderive.crossing.pages.route import PagesRoute, Weights
 from lcderive.crossing.route import Answer
@@ -34,6 +35,9 @@ class ByExponentials(PagesRoute):
     @property
     def restarts(self) -> sp.Expr:
         return self.solved.value([(self.layout.counted_share(place), place) for place in self.layout.restart_places])
+
+    def draws(self, place: Restart) -> sp.Expr:
+        return self.solved.value([(sp.S.One, place)])
 
     def conditions(self) -> tuple[sp.Basic, ...]:
         return self.solved.needs

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import sympy as sp
 
 from lcderive.algebra.relations import Undecided
-from lcderive.crossing.pages.places import Passing, Way
+from lcderive.crossing.pages.places import Passing, Restart, Way
 from lcderive.crossing.pages.problem import PagesProblem
 from lcderive.crossing.pages.route import PagesRoute, Weights
 from lcderive.crossing.pages.smooth.law import LawOnPages
@@ -50,6 +50,9 @@ class ByFlows(PagesRoute):
         layout, ratios = self.layout, self.solved.ratios
         rates = (layout.counted_share(each) * ratios[layout.notation.unknowns[each]] for each in layout.restart_places)
         return self._probability(sp.Add(*rates))
+
+    def draws(self, place: Restart) -> sp.Expr:
+        return self._probability(self.solved.ratios[self.layout.notation.unknowns[place]])
 
     def conditions(self) -> tuple[sp.Basic, ...]:
         return self.solved.needs

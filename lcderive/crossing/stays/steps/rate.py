@@ -55,17 +55,7 @@ class AtLevel:
         return self.steady.solution.route.told(self.working)
 
     def grounds(self, places: Iterable[Place]) -> list[Step | None]:
-        """They define the name of each of these places, and every name in its formula."""
-        if self._is_general and not any(isinstance(place, Cell | Restart) for place in places):
-            return [*self.answer.masses.values()] or [self.answer.density]
-        answer, restarts = self.answer, self.working.giving("restarts") * bool(self.steady.layout.restart_places)
-        return [
-            *answer.level.steps,
-            answer.density,
-            *answer.masses.values(),
-            *restarts,
-            *self.balance.tail_steps.values(),
-        ]
+        return self.steady.grounds(self.working, places)
 
     @property
     def _is_general(self) -> bool:

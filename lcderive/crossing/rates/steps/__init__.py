@@ -1,0 +1,1 @@
+"""The steps for the flows of a path."""
