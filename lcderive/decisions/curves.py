@@ -20,8 +20,8 @@ from lcderive.model.definitions import words_in
 from lcderive.rules.writing import shown
 
 POINTS_BY_FORMULA, POINTS_BY_SOLVING, WHOLE_POINTS = 160, 20, 8
-# The picture reaches this many times the optimum's distance from the nearer end, and no further.
-REACH = 4
+# The picture reaches this many times the optimum's own size to either side, and no further.
+REACH = 2
 MOST_FIGURES = 4
 
 
@@ -36,7 +36,7 @@ def figures_of(best: Best, labels: Mapping[str, Label] | None = None) -> list[Fi
         side, limit = (each.left, each.right) if any(words_in(each.left)) else (each.right, each.left)
         drawn += [(side, limit)] * (not varied.issuperset(words_in(side)) or not drawn)
     for (text, bound), span in ((each, span) for each in drawn for span in decision.ranges if span.low != span.high):
-        caption = say("{} against {}", named[text], span.symbol)
+        caption = say("The curve of {} against {}", named[text], span.symbol)
         if others := [sp.Eq(s, shown(value), evaluate=False) for s, value in _centre(best).items() if s != span.symbol]:
             caption += say(", for {}", listed(others))
         caption += (
@@ -65,9 +65,7 @@ def _across(best: Best, span: Range, centre: float) -> list[sp.Expr]:
         near = (sp.Integer(round(centre) + step * stride) for step in range(-WHOLE_POINTS, WHOLE_POINTS + 1))
         return [value for value in near if span.low <= value <= span.high]
     low, high = (float(end) if end.is_infinite else as_float(end) for end in (span.low, span.high))
-    reach = REACH * (
-        min(centre - low, high - centre, abs(centre) or 1) or (high - low if isfinite(high - low) else abs(centre) or 1)
-    )
+    reach = REACH * (abs(centre) or (high - low if isfinite(high - low) else 1))
     low, high = max(low, centre - reach), min(high, centre + reach)
     count = POINTS_BY_FORMULA if best.decision.formulas() else POINTS_BY_SOLVING
     return sorted({*(_short(low + (high - low) * step / count) for step in range(count + 1)), _short(centre)})

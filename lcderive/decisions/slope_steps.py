@@ -109,12 +109,12 @@ class SlopeSteps:
         for factor, closed in _solutions(gap, x):
             with suppress(LcderiveError, Undecided):
                 if self._is_at(closed, point):
-                    is_new = constraint is None and derivative and not derivative.statements[0].has(factor)
-                    where = say(" where {}, that is", equation(factor, 0)) if is_new and _is_short(factor) else ""
+                    is_new = constraint is None and not (derivative and derivative.statements[0].has(factor))
+                    where = say(" where {}", equation(factor, 0)) if is_new and _is_short(factor) else ""
                     warrant = telling.warrant(False, implicit={name: closed}, then={x: closed}, solves=(condition,))
                     rule = "the limit of a constraint" if constraint else "first-order condition"
                     uses = [*telling.steps_of(), derivative]
-                    text = lead + where + " at"
+                    text = lead + where + say(" at a point that {} gives:", _method(factor, closed, x))
                     step = self.working.attempt(warrant, rule, text, equation(name, closed), uses=uses)
                     return point, condition, lead, step
         return point, condition, lead, None
@@ -220,6 +220,12 @@ class SlopeSteps:
             )
 
 
+def _method(factor: sp.Expr, zero: sp.Expr, x: sp.Symbol) -> str:
+    if factor.is_polynomial(x):
+        return {1: "a linear equation", 2: "the quadratic formula"}.get(sp.degree(factor, x), "taking a root")
+    return "Lambert's function" if zero.has(sp.LambertW) else "taking logarithms"
+
+
 def _is_short(formula: sp.Expr) -> bool:
     return not formula.has(*_OPAQUE) and sp.count_ops(formula) <= LONGEST_FORMULA
 
@@ -232,7 +238,9 @@ def _tidied(formula: sp.Expr | None, x: sp.Symbol) -> sp.Expr | None:
         forms = [formula, Algebra().tidy(formula)]
         top, bottom = sp.together(formula).as_numer_denom()
         if len(terms := exponential_terms(top, x) or []) == 1 and terms[0][0] != 0 and bottom.has(x):
-            forms.append(terms[0][1] / Algebra().tidy(bottom * sp.exp(-terms[0][0] * x)))
+            top, bottom = terms[0][1], Algebra().tidy(bottom * sp.exp(-terms[0][0] * x))
+            scales = (sp.S.One, *(part.xreplace({x: sp.S.Zero}) for part in bottom.atoms(sp.exp)))
+            forms += [Algebra().tidy(top / scale) / Algebra().tidy(bottom / scale) for scale in scales]
         formula = min(forms, key=lambda each: (each.has(*_OPAQUE), each.count(x), sp.count_ops(each)))
     return formula if _is_short(formula) else None
 

@@ -21,7 +21,7 @@ from lcderive.rules.requests import Wanted
 from lcderive.rules.working import Options, Working, covers
 from lcderive.rules.writing import is_number, stated_number
 
-RULE = "the value asked for"
+RULE, ARITHMETIC = "the value asked for", "the quantity asked for"
 
 
 class Answers:
@@ -95,7 +95,7 @@ class Answers:
         values = short(wanted.formula({ask: value[0] for ask, value in closed.items()})) if all(closed.values()) else []
         working.section(HEADING)
         step = working.worked_out(
-            equation(left, formula), "the quantity asked for", text, *values,
+            equation(left, formula), ARITHMETIC, text, *values,
             warrant=working.evaluators[0]({}, {}), optional=True, uses=uses, boxed=True,
         )  # fmt: skip
         self.steps.append(step)

@@ -21,6 +21,7 @@ from lcderive.kernel.statements import Approx, Chain, Mean, Probability, Unknown
 from lcderive.kernel.step import Detail, Step, Verdict
 from lcderive.queues.measures import MEASURES
 from lcderive.rules import remarks
+from lcderive.rules.answers import ARITHMETIC
 from lcderive.rules.worked_numbers import HEADING
 from lcderive.teaching import time_phrases
 from lcderive.teaching.phrases import NAMING_RULES, PAGE_RULES, WITH_PAGES, method_hint, method_question
@@ -232,6 +233,8 @@ def _kind_of(name: sp.Basic) -> str | None:
 
 def _by_rule(step: Step) -> Prose | None:
     names = _names(step)
+    if step.rule == ARITHMETIC and (defined := next(_relations(step), None)) is not None:
+        return say("Find {} from your answers.", sp.Eq(*defined.args[:2], evaluate=False))
     if step.rule == "normalisation" and names:
         return say("Use the total probability to find {}.", listed(names))
     if _NOT_A_NOUN.search(step.rule):

@@ -59,7 +59,9 @@ def _derivative(derivative: sp.Derivative, setter: Setter) -> Box:
     below = [part for variable, count in counts for part in (d, raised(setter.box(variable), count))]
     above = raised(d, sp.Add(*(count for _, count in counts)))
     if function.is_Symbol or (isinstance(function, AppliedUndef) and all(a.is_Symbol for a in function.args)):
-        return replace(setter, nested=False).fraction(row(above, name_box(function.name)), row(*below))
+        name = name_box(function.name)
+        name = Fenced(name, "()") if isinstance(name, Atom) and name.kind in ("word", "text") else name
+        return replace(setter, nested=False).fraction(row(above, name), row(*below))
     sign, body = replace(setter, nested=False).fraction(above, row(*below)), setter.box(function)
     enclosed = Fenced(body, "[]") if binding_of(body) < Binding.TIGHT and not isinstance(function, OPERATORS) else body
     return row(bracketed(sign, Binding.TIGHT), THIN, enclosed, binding=Binding.OPERATOR)
