@@ -114,7 +114,7 @@ class SlopeSteps:
                     warrant = telling.warrant(False, implicit={name: closed}, then={x: closed}, solves=(condition,))
                     rule = "the limit of a constraint" if constraint else "first-order condition"
                     uses = [*telling.steps_of(), derivative]
-                    text = lead + where + say(" at a point that {} gives:", _method(factor, closed, x))
+                    text = lead + where + say(" at a point that is found by {}:", _method(factor, closed, x))
                     step = self.working.attempt(warrant, rule, text, equation(name, closed), uses=uses)
                     return point, condition, lead, step
         return point, condition, lead, None
@@ -222,7 +222,7 @@ class SlopeSteps:
 
 def _method(factor: sp.Expr, zero: sp.Expr, x: sp.Symbol) -> str:
     if factor.is_polynomial(x):
-        return {1: "a linear equation", 2: "the quadratic formula"}.get(sp.degree(factor, x), "taking a root")
+        return {1: "one division", 2: "the quadratic formula"}.get(sp.degree(factor, x), "taking a root")
     return "Lambert's function" if zero.has(sp.LambertW) else "taking logarithms"
 
 

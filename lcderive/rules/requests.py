@@ -1,11 +1,12 @@
 """The one reader of `--for`. A request is whatever `eval` takes: quantities, and arithmetic on them."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 
 import sympy as sp
 
-from lcderive.errors import InputError
+from lcderive.errors import InputError, LcderiveError
 from lcderive.model import syntax
 from lcderive.model.definitions import words_in
 from lcderive.model.expressions import Builder
@@ -61,6 +62,8 @@ class Reader:
         only = asks[-1] if self._queries.names_quantity(tree) else None
         own = self._queries.definitions.texts
         name = text.strip() if text.strip() in own else None
+        with suppress(LcderiveError):
+            only = None if name and only and isinstance(self._queries.find(text), sp.Expr) else only
         parts = frozenset(own.keys() & words_in(own[name] if name else text) if own else ())
         return Wanted(text, tuple(dict.fromkeys(asks)), only, lambda printed: formula(printed.__getitem__), name, parts)
 
