@@ -11,12 +11,16 @@ import numpy as np
 from lcderive.algebra.arrays import on_arrays
 from lcderive.algebra.variables import LEVEL
 from lcderive.model.factors import Share
+from lcderive.model.flow_names import amount_keys, stream_keys
 from lcderive.model.sample_path import PAGE, Jump, line_key
 from lcderive.simulate.batches import Batches, Sums
 from lcderive.simulate.ledger import Ledger
 from lcderive.simulate.measures import Measures
 from lcderive.simulate.places import RESTING, SHAKEN, Places
+from lcderive.simulate.report import Derived, Row
 from lcderive.simulate.walks import Trace
+
+MOST_STREAMS = 10
 
 
 def levels_seen(places: Places, trace: Trace, random: np.random.Generator) -> np.ndarray:
@@ -29,22 +33,23 @@ def levels_seen(places: Places, trace: Trace, random: np.random.Generator) -> np
 
 
 class Accounts:
-    """`streams` has the places of the jumps that bear each name."""
+    """Jumps that bear one name are counted together."""
 
     def __init__(self, places: Places, measures: Measures) -> None:
         self._places, self._measures = places, measures
-        self.streams: dict[str, list[int]] = {}
+        self._streams: dict[str, list[int]] = {}
+        self._amounts, keys = amount_keys(places.path), stream_keys(places.path)
         for stream, jump in enumerate(places.path.jumps):
             if jump.name:
-                self.streams.setdefault(line_key(jump.name), []).append(stream)
+                self._streams.setdefault(keys[jump.name], []).append(stream)
         self._pages = {line_key(page.name): state for state, page in enumerate(places.pages)}
-        self._refusing = [key for key in self.streams if measures.wants(key, "refused")]
+        self._refusing = [key for key in self._streams if measures.wants(key, "refused")]
 
     def __call__(self, trace: Trace, ledger: Ledger) -> Sums:
         measures, (below, above) = self._measures, self._pushes(trace)
         sums = {"shortfall": ledger.cut[0] + below, "overflow": ledger.cut[1] + above}
         streams, found = np.fromiter(chain.from_iterable(ledger.made), float).reshape(-1, 2).T
-        for key, own in self.streams.items():
+        for key, own in self._streams.items():
             measures.see((key, "before"), before := found[np.isin(streams, own)])
             sums[f"{key}.made"] = len(before)
         if self._refusing or measures.wants("level") or any(measures.wants(key, "level") for key in self._pages):
@@ -54,12 +59,14 @@ class Accounts:
             for key, state in self._pages.items():
                 measures.see((key, "level"), levels, trace.times * (trace.states == state))
             for key in self._refusing:
-                sums[f"{key}.refused"] = self._refused(self.streams[key], ledger, streams, levels, trace)
+                sums[f"{key}.refused"] = self._refused(self._streams[key], ledger, streams, levels, trace)
         return sums
 
     def offer(self, batches: Batches) -> None:
         measures, clock, times = self._measures, batches["clock"], batches["state times"]
-        measures.offer({name: (batches[name], clock) for name in ("shortfall", "overflow", "restarts")})
+        measures.offer(
+            {key: (batches[name], clock) for name, key in (self._amounts | {"restarts": "restarts"}).items()}
+        )
         for state, name in enumerate(self._places.names):
             share, key = (times[:, state], batches["time"]), line_key(name)
             if key in self._pages:
@@ -67,11 +74,17 @@ class Accounts:
                 measures.offer({"mean": (batches["state areas"][:, state], times[:, state])}, key, "level")
             else:
                 measures.offer({key: share})
-        for key in self.streams:
+        for key in self._streams:
             measures.offer({"rate": (batches[f"{key}.made"], clock)}, key)
         for key in self._refusing:
             refused = batches[f"{key}.refused"]
             measures.offer({"refused": (refused, refused + batches[f"{key}.made"])}, key)
+
+    def rows(self, batches: Batches, derived: Derived) -> list[Row]:
+        """For the usual report: the overflow, if there was any, and the rates of the first few streams."""
+        sums = {(self._amounts["overflow"],): "overflow"} if batches["overflow"].any() else {}
+        sums |= {(key, "rate"): f"{key}.made" for key in list(self._streams)[:MOST_STREAMS]}
+        return [Row.of(".".join(key), batches.ratio(name, "clock"), derived.number(*key)) for key, name in sums.items()]
 
     def _pushes(self, trace: Trace) -> tuple[float, float]:
         """What the lower and the upper bound hold back of the drift and of the noise."""

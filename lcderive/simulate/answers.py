@@ -8,7 +8,7 @@ from lcderive.rules.queries import Queries
 from lcderive.simulate.measures import Measures
 from lcderive.simulate.questions import Question
 from lcderive.simulate.report import Report, Row, as_float, comparison_table
-from lcderive.simulate.requests import Request
+from lcderive.simulate.requests import Request, as_a_whole
 
 _SEVERAL_RUNS = "Where a formula has parts from different runs, its ± is the sum of what each run adds to it."
 
@@ -83,7 +83,9 @@ class Answers:
             (part for part in request.steady if not any(run.has(part) for run in self._runs)), request.steady[0]
         )
         is_shown = any(map(partial(_is_member, part.text), self._usual))
-        if not (request.only and not part.feature and is_shown):
+        if not part.feature and any(run.overview(part) for run in self._runs):
+            self._lacking.setdefault(request.text, as_a_whole(part))
+        elif not (request.only and not part.feature and is_shown):
             self._lacking.setdefault(request.text, self._refusal or f"the run does not measure {part.text}.")
 
 

@@ -59,4 +59,7 @@ def _applied(function: sp.Expr, values: np.ndarray) -> np.ndarray:
     """A value that rounding has put beside a threshold of the function is taken to be on it."""
     for side in (side for test in function.atoms(sp.Rel) for side in test.args if side.is_number and side.is_finite):
         values = np.where(np.isclose(values, float(side), rtol=1e-12, atol=0), float(side), values)
-    return on_arrays(function, LEVEL)(values)
+    applied = on_arrays(function, LEVEL)
+    terms, (far, further) = applied(values), applied([1e20, 1e40])
+    # A time that never comes counts with the limit, which ∞·0 hides.
+    return np.where((values == inf) & np.isnan(terms) & np.isclose(far, further, rtol=SAME, atol=1e-12), further, terms)

@@ -165,11 +165,7 @@ class LevelRun:
         rules = [rule for page in self.walk.places.pages for rule in (page.at_lower, page.at_upper)]
         if any(isinstance(rule, Exit) and rule.restart is not None for rule in rules):
             rows.append(Row.of("restarts", self.batches.ratio("restarts", "clock"), parts.number("restarts")))
-        if self.batches["overflow"].any():
-            rows.append(Row.of("overflow", self.batches.ratio("overflow", "clock"), parts.number("overflow")))
-        for key in list(self.accounts.streams if self.accounts else ())[:MOST_PAGES]:
-            rows.append(Row.of(f"{key}.rate", self.batches.ratio(f"{key}.made", "clock"), parts.number(key, "rate")))
-        return measured(rows)
+        return measured(rows + (self.accounts.rows(self.batches, parts) if self.accounts else []))
 
     def _density(self, levels: np.ndarray) -> np.ndarray | None:
         return None if self.subject.before_jumps else self._density_of(self.subject.law, levels)

@@ -52,6 +52,7 @@ class Question:
     feature: Feature | None = None
     is_timed: bool = True
     lacks: str = ""
+    is_function: bool = False  # a feature with no number to take it at
 
     @property
     def key(self) -> Key:
@@ -191,7 +192,7 @@ def _feature(variable: Asked, typed: str, nodes: tuple[syntax.Node, ...], querie
         return _expectation(variable, nodes, queries)
     points, whole = _built(nodes, queries), Question(variable.text, variable)
     if not (name in _PLAIN or (points and points[0].is_number)):
-        return whole
+        return replace(whole, is_function=True)
     if name not in ESTIMATED:
         return replace(whole, lacks=f"'{name}' is no average, so a run can show only the law as a whole.")
     if kind == "diffusion" and name == "atom" and points != (sp.oo,):

@@ -56,7 +56,7 @@ class Row:
     @property
     def estimate(self) -> str:
         if not isfinite(self.simulated):
-            return "no estimate" if isnan(self.simulated) else "infinite"
+            return "no estimate" if isnan(self.simulated) else self.rounded(self.simulated)
         if not self.half_width:
             return f"{self.simulated:.6g}"
         return f"{self.rounded(self.simulated)} ± {self.rounded(self.half_width)}"
@@ -64,7 +64,7 @@ class Row:
     def rounded(self, value: float | None) -> str:
         """To the second digit of the half-width."""
         if value is None or not isfinite(value):
-            return "" if value is None else "infinite"
+            return "" if value is None else "-oo" if value < 0 else "infinite"
         places = 1 - floor(log10(self.half_width)) if self.half_width else 99
         return f"{value:.{max(places, 0)}f}" if -6 < places < 10 else f"{value:.6g}"
 

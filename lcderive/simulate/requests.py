@@ -75,8 +75,10 @@ def _with_formula(request: Request, tree: Node, queries: Queries, is_strict: boo
         if not _is_quantity(node, queries):
             return None
         question = question_of(node, queries, is_strict)
-        if question and question.is_timed and not question.feature and not question.lacks and node is not tree:
-            raise InputError(f"{question.text} is a random variable. Ask for {question.text}.mean, or another feature.")
+        if question and node is not tree and not (question.feature or question.lacks):
+            if question.is_timed and not question.is_function:
+                raise Unsupported(as_a_whole(question))
+            question = None if question.is_function else question
         return symbols.setdefault(question, sp.Dummy(real=True))
 
     formula = Builder(queries.names, {"positive": True}, resolve).build(tree)
@@ -96,6 +98,11 @@ def _with_formula(request: Request, tree: Node, queries: Queries, is_strict: boo
         return replace(request, parts=parts if formula.is_Symbol else (), lacks=lacks)
     on_arrays(formula, *symbols.values())  # refuses what cannot be computed
     return replace(request, parts=parts, symbols=tuple(symbols.values()), formula=formula)
+
+
+def as_a_whole(question: Question) -> str:
+    """Why a formula cannot hold it."""
+    return f"{question.text} is a random variable. Ask for {question.text}.mean, or another feature."
 
 
 def _is_quantity(node: Node, queries: Queries) -> bool:
