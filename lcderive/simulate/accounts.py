@@ -17,6 +17,7 @@ from lcderive.simulate.batches import Batches, Sums
 from lcderive.simulate.ledger import Ledger
 from lcderive.simulate.measures import Measures
 from lcderive.simulate.places import RESTING, SHAKEN, Places
+from lcderive.simulate.questions import Key
 from lcderive.simulate.report import Derived, Row
 from lcderive.simulate.walks import Trace
 
@@ -82,7 +83,7 @@ class Accounts:
 
     def rows(self, batches: Batches, derived: Derived) -> list[Row]:
         """For the usual report: the overflow, if there was any, and the rates of the first few streams."""
-        sums = {(self._amounts["overflow"],): "overflow"} if batches["overflow"].any() else {}
+        sums: dict[Key, str] = {(self._amounts["overflow"],): "overflow"} if batches["overflow"].any() else {}
         sums |= {(key, "rate"): f"{key}.made" for key in list(self._streams)[:MOST_STREAMS]}
         return [Row.of(".".join(key), batches.ratio(name, "clock"), derived.number(*key)) for key, name in sums.items()]
 
