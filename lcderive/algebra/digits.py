@@ -74,6 +74,14 @@ def decided_sign(expression: sp.Expr) -> int:
     raise Unsupported("The answer turns on which of two numbers is greater, and they are too close to tell apart.")
 
 
+def whole_part(value: sp.Expr) -> sp.Expr:
+    """The floor. A whole number need not look like one, as log(8)/log(2) does not."""
+    if value.is_Rational or not value.is_number:
+        return sp.floor(value)
+    nearest = to_float(value, 64 + int(abs(to_float(value))).bit_length()).round()
+    return nearest - int(decided_sign(value - nearest) < 0)
+
+
 def to_float(expression: sp.Expr, bits: int = 53) -> sp.Expr:
     """A number whose sign is not known becomes a bound on its size, marked as SymPy marks a float with no digits."""
     ball = refine(expression, bits + GUARD_BITS)[0]

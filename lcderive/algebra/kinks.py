@@ -13,7 +13,7 @@ from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.asymptotics import limit_at_end
 from lcderive.algebra.calculus import BINDERS, differentiate, substitute
-from lcderive.algebra.digits import decided_sign
+from lcderive.algebra.digits import decided_sign, whole_part
 from lcderive.algebra.domain import Domain
 from lcderive.algebra.nodes import SumOverRoots
 from lcderive.algebra.normal_form import Algebra
@@ -25,7 +25,8 @@ MOST_STEPS, MOST_FORKS, MOST_SLOPES = 2000, 7, 3
 STAIRS = (sp.floor, sp.ceiling, sp.Mod)
 _CORNERS = (sp.Abs, sp.sign, sp.Min, sp.Max, sp.Heaviside)
 _AT_ZERO = (sp.log, sp.uppergamma, sp.lowergamma, sp.expint, sp.Ei, sp.besselk, sp.bessely, sp.besseli, sp.besselj)
-_ON_THE_RIGHT = (sp.gamma, sp.loggamma, sp.digamma, sp.polygamma, sp.factorial, sp.harmonic)
+_SHIFTED = (sp.factorial, sp.harmonic)
+_ON_THE_RIGHT = (sp.gamma, sp.loggamma, sp.digamma, sp.polygamma, *_SHIFTED)
 _ENTIRE = (sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh, sp.tanh, sp.atan, sp.asinh, sp.erf, sp.erfc, sp.erfi, AppliedUndef)
 
 Part = tuple[Stretch, sp.Expr]
@@ -218,29 +219,28 @@ def _steps(stair: sp.Expr, stretch: Stretch) -> Iterator[tuple[Stretch, sp.Expr]
 def _floor(number: sp.Expr) -> int:
     if (number := sp.cancel(number) if number.free_symbols else number).free_symbols:
         raise Endless(f"The whole part of {number} is not known.")
-    nearest = int(sp.floor(number)) if number.is_Rational else round(float(number))
-    return nearest - (decided_sign(number - nearest) < 0)
+    return int(whole_part(number))
 
 
 def _delicate(formula: sp.Expr, stretch: Stretch) -> Iterator[sp.Expr]:
     """The formulas at whose zeros it may fail to be smooth."""
     x = stretch.variable
-    for part in sp.preorder_traversal(formula):
-        if not part.has(x) or part.is_Add or part.is_Mul or part == x or isinstance(part, _ENTIRE):
+    for part in (walk := sp.preorder_traversal(formula)):
+        if isinstance(part, sp.Integral | sp.Sum | SumOverRoots):
+            walk.skip()  # a stated integral or sum is taken to be continuous
+        elif not part.has(x) or part.is_Add or part.is_Mul or part == x or isinstance(part, _ENTIRE):
             continue
-        last = part.args[-1]
-        is_plain = not any(each.has(x) for each in part.args[:-1])
-        if part.is_Pow:
+        elif part.is_Pow:
             if part.base.has(x) and not (part.exp.is_integer and part.exp.is_nonnegative):
                 yield part.base
-        elif isinstance(part, _AT_ZERO) and is_plain:
-            yield last
+        elif isinstance(part, _AT_ZERO) and not any(each.has(x) for each in part.args[:-1]):
+            yield part.args[-1]
         elif isinstance(part, sp.asin | sp.acos):
-            yield 1 - last**2
+            yield 1 - part.args[0] ** 2
         elif isinstance(part, sp.tan):
-            yield sp.cos(last)
+            yield sp.cos(part.args[0])
         elif not (
-            isinstance(part, _ON_THE_RIGHT) and stretch.sign(last + isinstance(part, sp.factorial | sp.harmonic)) == 1
+            isinstance(part, _ON_THE_RIGHT) and stretch.sign(part.args[-1] + isinstance(part, _SHIFTED)) == 1
         ):
             raise Unsupported(f"It cannot be told where {part} is smooth.")
 

@@ -1,5 +1,8 @@
 """What the quantities are, in words."""
 
+import sympy as sp
+
+from lcderive.algebra.variables import COUNT, LEVEL
 from lcderive.kernel.prose import Prose, Verbatim, as_prose, say
 from lcderive.model.sample_path import PAGE
 from lcderive.queues.measures import MEASURES
@@ -37,6 +40,7 @@ _PARTS = {
     "mean": "the mean of {}",
     "var": "the variance of {}",
     "moment": "the higher moments of {}",
+    "expect": "the mean of a function of {}",
     "lst": "the Laplace transform of {}",
     "": "the law of {}",
 }
@@ -137,6 +141,9 @@ def row_name(ask: Asked, noun: Prose | str | None, level: str, at_a_node: bool) 
         opening, *rest = as_prose(noun).parts
         if last == "mean" and isinstance(opening, str) and opening.startswith("the "):
             return Prose((opening.replace("the", "mean", 1), *rest))
+        if last == "expect" and (function := ask.arguments[-1]) and not sp.S(function[0]).has(sp.Piecewise):
+            letter = COUNT if sp.S(function[0]).has(COUNT) else LEVEL
+            return say("mean of {}, where {} is {}", function[0], letter, noun)
         if last == "moment" and ask.arguments[-1] == (2,):
             return say("second moment of {}", noun)
         exact = _filled(_AT.get(last), ask.arguments[-1], owner=noun)

@@ -15,7 +15,7 @@ from flint import arb
 
 from lcderive.algebra.balls import enclose
 from lcderive.algebra.bracketing import crossing_point
-from lcderive.algebra.digits import as_float, decided_sign, refine, sign_of_number, to_float
+from lcderive.algebra.digits import as_float, decided_sign, refine, sign_of_number, whole_part
 from lcderive.algebra.domain import Domain
 from lcderive.algebra.nodes import Computed
 from lcderive.algebra.normal_form import Algebra
@@ -136,13 +136,8 @@ class Distribution:
         return sp.S.One if self._outside(x) else self._tail(self._whole(x))
 
     def _whole(self, x: sp.Expr) -> sp.Expr:
-        """The floor, for a count. A whole number need not look like one, as log(8)/log(2) does not."""
-        if not (self.discrete and x.is_number) or x.is_infinite:
-            return x
-        if x.is_Rational:
-            return sp.floor(x)
-        nearest = to_float(x, 64 + int(abs(to_float(x))).bit_length()).round()
-        return nearest - int(decided_sign(x - nearest) < 0)
+        """The floor, for a count."""
+        return whole_part(x) if self.discrete and x.is_number and not x.is_infinite else x
 
     def lst(self, s: sp.Expr) -> sp.Expr:
         """E exp(-sX). Formulas run on past the point where the mean diverges, so s < 0 needs a bounded variable."""

@@ -6,6 +6,7 @@ from typing import TypeAlias
 
 import sympy as sp
 
+from lcderive.algebra.variables import COUNT, LEVEL
 from lcderive.model.quantity_names import write_state
 from lcderive.model.writing import write_expression
 
@@ -37,8 +38,12 @@ class Asked:
 
     @property
     def variables(self) -> set[sp.Symbol]:
-        formulas = (each for arguments in self.arguments for each in arguments if not isinstance(each, str))
-        return sp.Tuple(*formulas).free_symbols - self.parameters
+        """In the argument of `expect`, x and n are bound."""
+        found: set[sp.Symbol] = set()
+        for place, (name, arguments) in enumerate(zip(self.names, self.arguments, strict=True)):
+            bound = {LEVEL, COUNT} if place and name == "expect" else set()
+            found |= sp.Tuple(*(each for each in arguments if not isinstance(each, str))).free_symbols - bound
+        return found - self.parameters
 
     def member(self, name: str, *arguments: sp.Expr) -> "Asked":
         return replace(self, names=(*self.names, name), arguments=(*self.arguments, arguments))

@@ -165,14 +165,22 @@ class ByRow(ByMatrices):
     discrete: bool = True
 
     def formula(self, working: Working, method: str, at: sp.Expr) -> Formula | None:
-        k, size = working.common("k", "j", "m", integer=True, nonnegative=True), int(self.row.cols)
+        left = self.left(working, method, at)
         if method in ("moment", "lst", "pgf"):
-            weight = {"moment": k**at, "lst": sp.exp(-at * k), "pgf": at**k}[method]
-            held = say("{}", weight)
-        else:
-            relation = {"cdf": sp.Le, "sf": sp.Gt, "pmf": sp.Eq}[method](k, at, evaluate=False)
-            held, weight = say("1 where {} and 0 elsewhere,", relation), sp.Piecewise((1, relation), (0, True))
-        column = sp.MatrixSymbol(working.names.fresh("w", "u", "y"), size, 1)
+            return self.weighted(working, left, lambda k: {"moment": k**at, "lst": sp.exp(-at * k), "pgf": at**k}[method])
+        relation = {"cdf": sp.Le, "sf": sp.Gt, "pmf": sp.Eq}[method](self._index(working), at, evaluate=False)
+        held = say("1 where {} and 0 elsewhere,", relation)
+        return self.weighted(working, left, lambda _: sp.Piecewise((1, relation), (0, True)), held)
+
+    def _index(self, working: Working) -> sp.Symbol:
+        return working.common("k", "j", "m", integer=True, nonnegative=True)
+
+    def weighted(
+        self, working: Working, left: sp.Expr, function: Callable[[sp.Symbol], sp.Expr], held: Prose | None = None
+    ) -> Formula:
+        """The mean of a function of the count. `held` says it in words."""
+        k, size = self._index(working), int(self.row.cols)
+        column, weight = sp.MatrixSymbol(working.names.fresh("w", "u", "y"), size, 1), function(k)
         unprinted(working).formulas[column] = [[weight.subs(k, j)] for j in range(size)]
-        text = say("Let the column {} hold {} for the counts {} from 0 to {}. Then", column, held, k, size - 1)
-        return self.in_matrices(working, equation(self.left(working, method, at), times(self.row, column)), text)
+        text = say("Let the column {} hold {} for the counts {} from 0 to {}. Then", column, held or weight, k, size - 1)
+        return self.in_matrices(working, equation(left, times(self.row, column)), text)

@@ -122,7 +122,9 @@ class Queries:
             found = self.member(found, name)
             if arguments and not isinstance(found, sp.Basic):
                 given = (each if isinstance(each, str) else each.xreplace(values or {}) for each in arguments)
-                found = (found.function if isinstance(found, ByName) else found)(*given)
+                function = found.function if isinstance(found, ByName) else found
+                is_mean = isinstance(span_of(name, function), Integrand)
+                found = function(*given, domain=self._algebra().domain) if is_mean else function(*given)
         return plain(sp.S(found)) if isinstance(found, sp.Basic | int) else found
 
     def spelling(self, text: str) -> str:

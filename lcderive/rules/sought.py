@@ -13,6 +13,7 @@ FEATURES = {
     "moment": "a moment",
     "median": "the median",
     "ppf": "a quantile",
+    "expect": "the mean of a function",
     "lst": "the transform",
     "pgf": "the generating function",
 }

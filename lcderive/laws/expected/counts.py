@@ -8,7 +8,7 @@ import sympy as sp
 
 from lcderive.algebra.balls import held_if_long
 from lcderive.algebra.calculus import substitute
-from lcderive.algebra.digits import decided_sign
+from lcderive.algebra.digits import whole_part
 from lcderive.algebra.kinks import Endless, decided, is_below, smooth_parts
 from lcderive.algebra.nodes import plain
 from lcderive.algebra.relations import Undecided
@@ -32,7 +32,7 @@ def by_masses(g: Function) -> sp.Expr:
     if law.lower.is_Integer and law.upper.is_Integer and law.upper - law.lower <= FEW_TERMS:
         return _term_by_term(g, law.lower, law.upper)
     try:
-        *head, (first, last, formula) = runs = runs_of(g)
+        *head, (first, last, formula) = runs = runs_of(g, law.lower, law.upper)
     except Unsupported as refusal:
         if not (isinstance(refusal, Endless) or g.formula.free_symbols == {X}):
             raise
@@ -49,9 +49,9 @@ def by_masses(g: Function) -> sp.Expr:
     return total([never, *(over(g, run) for run in (*head, (first, last, formula)))])
 
 
-def runs_of(g: Function) -> list[Run]:
+def runs_of(g: Function, low: sp.Expr, high: sp.Expr) -> list[Run]:
     """A cut that is a whole number goes with a neighbour whose formula gives its value, or else stands alone."""
-    parts, runs, start = g.parts(), list[Run](), g.law.lower
+    parts, runs, start = g.parts(low, high), list[Run](), low
     for place, (stretch, formula) in enumerate(parts):
         if not (runs or _fits(g, formula, start)):
             runs, start = [(start, start, g.formula)], start + 1
@@ -59,11 +59,11 @@ def runs_of(g: Function) -> list[Run]:
         if end == sp.oo:
             stops = [(end, formula)]
         elif _fits(g, formula, end):
-            stops = [(_floor(end), formula)]
+            stops = [(whole_part(end), formula)]
         elif following is not None and _fits(g, following, end):
-            stops = [(-_floor(-end) - 1, formula)]
+            stops = [(-whole_part(-end) - 1, formula)]
         else:
-            stops = [(-_floor(-end) - 1, formula), (_floor(end), g.formula)]
+            stops = [(-whole_part(-end) - 1, formula), (whole_part(end), g.formula)]
         for stop, own in stops:
             if not (stop - start).is_negative:
                 if own is formula and (start != stop or start.free_symbols):
@@ -76,13 +76,6 @@ def runs_of(g: Function) -> list[Run]:
 def _fits(g: Function, formula: sp.Expr, point: sp.Expr) -> bool:
     own, value = replace(g, formula=formula).at(point), g.at(point)
     return own is not None and value is not None and g.algebra.is_zero(own - value)
-
-
-def _floor(value: sp.Expr) -> sp.Expr:
-    if value.is_Rational or value.free_symbols:
-        return sp.floor(value)
-    nearest = sp.Integer(round(float(value)))
-    return nearest - int(decided_sign(value - nearest) < 0)
 
 
 def over(g: Function, run: Run) -> sp.Expr:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.antiderivatives import closed_integral
 from lcderive.algebra.asymptotics import integrable_at_end, leading_at_end, limit_at_end
@@ -74,6 +75,8 @@ def _at_end(g: Function, cell: Cell, upper: bool) -> sp.Expr:
     if end.is_infinite and growth is not None and rate_of(growth, g) == 0 and _is_of_modes(cell.density):
         return ZERO
     density = cell.density
+    if sp.Tuple(cell.function, density).has(AppliedUndef):
+        return ZERO  # the integral is only stated, so it is right even where it is infinite
     if density.has(SumOverRoots) or is_series(density):
         if end.is_infinite:
             return from_the_tail(g, 1 if upper else -1)

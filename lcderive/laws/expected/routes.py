@@ -7,6 +7,7 @@ from dataclasses import replace
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from lcderive.algebra.calculus import substitute
 from lcderive.algebra.domain import Domain
 from lcderive.algebra.kinks import Endless, by_cases, joined
 from lcderive.algebra.nodes import Computed, SumOverRoots, plain
@@ -31,7 +32,7 @@ def mean(law: Readable, function: sp.Expr, domain: Domain, route: Route) -> sp.E
         raise InputError("The argument of expect is a formula. For the chance of a condition, write 1 if ... else 0.")
     if function.has(COUNT) and not law.discrete:
         raise InputError("This variable is not a count. Write the argument of expect in x, and not in n.")
-    formula = plain(function).xreplace({LEVEL: X, COUNT: X})
+    formula = substitute(plain(function), {LEVEL: X, COUNT: X})
     if X not in formula.free_symbols:
         return function
     return by_cases(lambda own: _tidied(g := Function(formula, law, own), route(g)), domain)
@@ -41,8 +42,15 @@ def _tidied(g: Function, value: sp.Expr) -> sp.Expr:
     is_plain = not value.has(Computed, SumOverRoots, sp.Integral, sp.Sum, sp.Piecewise, sp.oo, -sp.oo, sp.erfc)
     if is_plain and not value.is_Atom and (size := sp.count_ops(value)) < MOST_TIDIED_OPERATIONS:
         with suppress(Undecided, ZeroDivisionError, Unsupported):
-            return tidied if sp.count_ops(tidied := g.algebra.tidy(value)) <= size else value
-    return value
+            value = tidied if sp.count_ops(tidied := g.algebra.tidy(value)) <= size else value
+    return value.xreplace({each: _as_power(each) for each in value.atoms(sp.exp) if each.has(sp.log)})
+
+
+def _as_power(exponential: sp.exp) -> sp.Expr:
+    """The normal form writes (a/b)^k as exp(k·(log a - log b))."""
+    logarithms, exponent = exponential.args[0].as_independent(sp.log, as_Add=False)[::-1]
+    base = sp.Mul(*map(sp.exp, sp.Add.make_args(logarithms)))
+    return base**exponent if base.is_positive and not base.has(sp.exp) else exponential
 
 
 def by_representation(g: Function, formulas: bool = True) -> sp.Expr:
@@ -61,7 +69,7 @@ def by_representation(g: Function, formulas: bool = True) -> sp.Expr:
 
 def _of_a_level(g: Function, formulas: bool) -> sp.Expr:
     if (step := g.law.spacing) is not None:
-        return by_masses(Function(g.formula.xreplace({X: step * X}), Multiples(g.law, step), g.domain))
+        return by_masses(Function(substitute(g.formula, {X: step * X}), Multiples(g.law, step), g.domain))
     try:
         formula = density.density_of(g) if formulas else None
         if formula is not None:

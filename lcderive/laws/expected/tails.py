@@ -21,7 +21,7 @@ from lcderive.algebra.stretch import Stretch
 from lcderive.errors import NeedsValues, Unsupported
 from lcderive.laws.expected.function import ZERO, Function, X, total
 
-BITS, PRECISION, MOST_READINGS = 44, 128, 3000
+BITS, PRECISION, MOST_READINGS = 40, 84, 3000
 
 
 def between(g: Function, low: sp.Expr, high: sp.Expr, beside: arb | None = None) -> sp.Expr:
