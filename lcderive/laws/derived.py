@@ -14,6 +14,7 @@ from lcderive.laws.distribution import Distribution
 if TYPE_CHECKING:
     import numpy as np
 
+    from lcderive.laws.expected.function import Function
     from lcderive.laws.tails.asymptote import Asymptote
 
 
@@ -33,6 +34,9 @@ class Combined(Distribution):
 
     def atoms(self) -> Sequence[tuple[sp.Expr, sp.Expr]]:
         return [] if (mass := self.empty()) == 0 else [(self.lower, mass)]
+
+    def _in_full(self) -> Distribution:
+        return self.spread()
 
     def _density(self, x: sp.Expr) -> sp.Expr:
         return self.spread().pdf(x)
@@ -198,6 +202,12 @@ class EitherLaw(Distribution):
 
     def sf(self, x: sp.Expr) -> sp.Expr:
         return self._either(lambda law: law.sf(x))
+
+    def _expectation(self, g: "Function") -> sp.Expr:
+        from lcderive.algebra.kinks import decided
+
+        law = self.laws[0 if decided(self.condition, g.domain) else 1]
+        return law._expectation(g.under(law))
 
     def _density(self, x: sp.Expr) -> sp.Expr:
         return self._either(lambda law: law.pdf(x))

@@ -170,9 +170,16 @@ class Distribution:
         return mean(self, function, domain or Domain(), self._expectation)
 
     def _expectation(self, g: "Function") -> sp.Expr:
-        from lcderive.laws.expected.routes import by_representation
+        from lcderive.laws.expected.routes import by_law, by_moments_or
 
-        return by_representation(g)
+        def otherwise(own: "Function") -> sp.Expr:
+            return by_law(own) if (law := self._in_full()) is self else law._expectation(own.under(law))
+
+        return by_moments_or(otherwise, g)
+
+    def _in_full(self) -> "Distribution":
+        """The same law in the form that gives its distribution function, if this one only hands that on."""
+        return self
 
     @property
     def mean(self) -> sp.Expr:

@@ -5,7 +5,7 @@ an atom at 0 and the chance `never` that X is infinite.
 """
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from math import factorial
 from typing import TYPE_CHECKING
 
@@ -23,6 +23,7 @@ from lcderive.laws.distribution import Distribution, compare
 if TYPE_CHECKING:
     import numpy as np
 
+    from lcderive.laws.expected.function import Function
     from lcderive.laws.tails.asymptote import Asymptote
 
 SMALLEST_DIFFERENCE = 1e-3
@@ -94,6 +95,12 @@ class Passage(Defective):
             return curve.transform(value) * value
 
         return self._tidy(1 - self.never - self._curve.value(lost, shift))
+
+    def _expectation(self, g: "Function") -> sp.Expr:
+        from lcderive.laws.expected.routes import by_law, by_moments_or
+
+        has_formula = self._curve.symbolic or self.finite_tail.size <= MOST_STATES_FOR_ROOTS
+        return by_moments_or(partial(by_law, formulas=has_formula or bool(g.symbols)), g)
 
     def at_once(self, method: str, points: "np.ndarray") -> "np.ndarray":
         import numpy as np

@@ -31,6 +31,9 @@ class WithMoments(Distribution):
     def var(self) -> sp.Expr:
         return self.rest().var if self.exact_moment(2) is None else super().var
 
+    def _in_full(self) -> Distribution:
+        return self.rest()
+
     def atoms(self) -> Sequence[tuple[sp.Expr, sp.Expr]]:
         return self.rest().atoms()
 

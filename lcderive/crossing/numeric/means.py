@@ -8,18 +8,15 @@ import numpy as np
 import sympy as sp
 from flint import arb, ctx
 
-from lcderive.algebra.antiderivatives import value_at_end
 from lcderive.algebra.arrays import on_arrays
 from lcderive.algebra.balls import Evaluator
 from lcderive.algebra.digits import refine
-from lcderive.algebra.kinks import Endless, Part, is_real_on
-from lcderive.algebra.stretch import Stretch
+from lcderive.algebra.kinks import Part
 from lcderive.crossing.numeric.estimates import SAFETY, Estimate, Estimates
 from lcderive.errors import Unsupported
-from lcderive.laws.expected.function import Function, X, terms_of, total
-from lcderive.laws.expected.moments import from_the_tail, mean_of_terms
-from lcderive.laws.expected.routes import by_representation
-from lcderive.model.zones import DOWN, UP
+from lcderive.laws.expected.function import Function, X, terms_of
+from lcderive.laws.expected.moments import from_the_tails, mean_of_terms
+from lcderive.laws.expected.routes import bounded_parts, by_law
 
 MOST_HALVINGS, MOST_CUTS = 7, 40_000
 SETTLED, ENOUGH_BITS = 1e-14, 30
@@ -29,35 +26,22 @@ CLOSING = 3.0 ** np.arange(-33, 4)
 
 def mean_on_mesh(g: Function, number: Callable[[Callable[[Estimates], Estimate]], sp.Expr]) -> sp.Expr:
     """`number` takes a reading on ever deeper meshes. What a mesh cannot give is left to the distribution function."""
-    if symbols := g.formula.free_symbols - {X}:
-        names = ", ".join(sorted(map(str, symbols)))
-        raise Unsupported(f"This law has no closed form, only numbers: give a number instead of {names}.")
-    law, terms = g.law, terms_of(g.formula)
+    terms = terms_of(g.formula)
     if terms is not None and len(terms) == 1 and not (terms[0].power and terms[0].rate):
         return mean_of_terms(g, terms)
-    try:
-        parts = g.parts()
-    except Endless:
-        return by_representation(g, formulas=False)
-    if not parts or any(_has_pole(*part) or not is_real_on(*part[::-1]) for part in parts):
-        return by_representation(g, formulas=False)
-    sides = [side for side, end in ((DOWN, law.lower), (UP, law.upper)) if end.is_infinite]
-    if (infinite := total([from_the_tail(g, side) for side in sides])) != 0:
+    if (parts := bounded_parts(g)) is None:
+        return by_law(g, formulas=False)
+    if (infinite := from_the_tails(g)) != 0:
         return infinite
     found = number(_Mean(g, parts).read)
     last = terms_of(parts[-1][1])
-    if sides == [UP] and last and refine(found, ENOUGH_BITS)[0].rel_accuracy_bits() < ENOUGH_BITS:
+    if g.law.upper == sp.oo and last and refine(found, ENOUGH_BITS)[0].rel_accuracy_bits() < ENOUGH_BITS:
         # A heavy tail is known better from the moments, which follow it beyond the mesh.
         with suppress(Unsupported):
             rest = replace(g, formula=g.formula - parts[-1][1])
             other = mean_of_terms(g, last) + number(_Mean(rest, rest.parts()).read)
             return min(found, other, key=lambda value: refine(value, ENOUGH_BITS)[0].rad())
     return found
-
-
-def _has_pole(stretch: Stretch, formula: sp.Expr) -> bool:
-    ends = (upper for upper in (False, True) if not (stretch.high if upper else stretch.low).is_infinite)
-    return any((limit := value_at_end(formula, stretch, upper)) is None or limit.is_infinite for upper in ends)
 
 
 class _Mean:

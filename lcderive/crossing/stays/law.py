@@ -35,6 +35,9 @@ class Stay(Distribution):
     def atom(self, x: sp.Expr) -> sp.Expr:
         return sp.S.Zero if self._outside(x) else self.passage.atom(x)
 
+    def _in_full(self) -> Distribution:
+        return self.passage
+
     def _density(self, x: sp.Expr) -> sp.Expr:
         return self.passage.pdf(x)
 

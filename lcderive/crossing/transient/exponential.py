@@ -25,6 +25,8 @@ from lcderive.laws.inverted import ARRAY_BITS, TOO_ROUGH, USEFUL_BITS, USELESS_E
 if TYPE_CHECKING:
     import numpy as np
 
+    from lcderive.laws.expected.function import Function
+
 ENOUGH_BITS = 32
 
 
@@ -149,6 +151,16 @@ class InvertedLevel(ByInversion):
     def _tail(self, x: sp.Expr) -> sp.Expr:
         self._require_numbers(x)
         return 1 - self.atom(x) if compare(x, self.lower) == 0 else self._number("sf", x)
+
+    def _expectation(self, g: "Function") -> sp.Expr:
+        """Each level takes an inversion of its own, so the numerical solver is far quicker where it can be used."""
+        from lcderive.laws.expected.routes import by_law, by_solver
+
+        with suppress(Unsupported):
+            solved = self.route.solver.law(self.time)
+            if (found := by_solver(g.under(solved), solved.expect)) is not None:
+                return found
+        return by_law(g, formulas=False)
 
     def _quantile(self, p: sp.Expr) -> sp.Expr:
         return Distribution._quantile(self, p)

@@ -83,6 +83,9 @@ class LevelAt(Distribution):
     def atom(self, x: sp.Expr) -> sp.Expr:
         return sp.S.Zero if self._outside(x) else self._found("atoms").atom(x)
 
+    def _in_full(self) -> Distribution:
+        return self._spread
+
     def _density(self, x: sp.Expr) -> sp.Expr:
         return self._spread.pdf(x)
 

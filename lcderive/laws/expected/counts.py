@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cache, partial
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.balls import held_if_long
 from lcderive.algebra.calculus import substitute
@@ -25,7 +26,8 @@ _K = sp.Dummy("k", integer=True, positive=True)
 Run = tuple[sp.Expr, sp.Expr, sp.Expr]
 
 
-def by_masses(g: Function) -> sp.Expr:
+def by_masses(g: Function, formulas: bool = True) -> sp.Expr:
+    """Without `formulas`, the masses are read at numbers only."""
     law = g.law
     if (never := g.at_infinity()).is_infinite:
         return never
@@ -39,14 +41,14 @@ def by_masses(g: Function) -> sp.Expr:
         head, (first, last, formula) = [], (law.lower, law.upper, g.formula)
         runs = [(first, last, formula)]
     if last != sp.oo or not formula.has(X):
-        return total([never, *(over(g, run) for run in runs)])
+        return total([never, *(_over(g, run, formulas) for run in runs)])
     if (terms := terms_of(formula)) is not None and first.is_Integer and first - law.lower <= FEW_TERMS:
         # The mean of the last formula, put right at the counts for which it does not hold.
         with suppress(Unsupported):
             whole = mean_of_terms(replace(g, formula=formula), terms)
             before = _term_by_term(replace(g, formula=g.formula - formula), law.lower, first - 1)
             return total([whole, before])
-    return total([never, *(over(g, run) for run in (*head, (first, last, formula)))])
+    return total([never, *(_over(g, run, formulas) for run in (*head, (first, last, formula)))])
 
 
 def runs_of(g: Function, low: sp.Expr, high: sp.Expr) -> list[Run]:
@@ -78,7 +80,7 @@ def _fits(g: Function, formula: sp.Expr, point: sp.Expr) -> bool:
     return own is not None and value is not None and g.algebra.is_zero(own - value)
 
 
-def over(g: Function, run: Run) -> sp.Expr:
+def _over(g: Function, run: Run, formulas: bool) -> sp.Expr:
     first, last, formula = run
     own = replace(g, formula=formula)
     if formula == 0:
@@ -90,7 +92,7 @@ def over(g: Function, run: Run) -> sp.Expr:
             return formula * (g.law.sf(first - 1) - g.law.sf(last))
     if last == sp.oo and (infinite := from_the_tail(g, 1)) != 0:
         return infinite
-    if (closed := _by_formula(own, first, last)) is not None:
+    if formulas and (closed := _by_formula(own, first, last)) is not None:
         return closed
     if symbols := sp.Tuple(first, last).free_symbols:
         raise NeedsValues("This mean has no formula, only numbers.", symbols)
@@ -104,7 +106,8 @@ def _term_by_term(g: Function, first: sp.Expr, last: sp.Expr) -> sp.Expr:
     if last - first > MOST_TERMS:
         raise Unsupported(f"This mean is a sum of more than {MOST_TERMS} terms.")
     counts = (first + k for k in range(last - first + 1))
-    return held_if_long(sp.Add(*(g.on_atom(n, g.law.pmf(n)) for n in counts if g.at(n) != 0)))
+    found = sp.Add(*(g.on_atom(n, g.law.pmf(n)) for n in counts if g.at(n) != 0))
+    return held_if_long(found) if last - first >= FEW_TERMS and found.is_number else found
 
 
 def _by_formula(g: Function, first: sp.Expr, last: sp.Expr) -> sp.Expr | None:
@@ -116,7 +119,7 @@ def _by_formula(g: Function, first: sp.Expr, last: sp.Expr) -> sp.Expr | None:
         mass = substitute(plain(g.law.pmf(_K)), {_K: X})
     except Unsupported:
         return None
-    in_symbols = bool(sp.Tuple(mass, g.formula, first, last).free_symbols - {X})
+    in_symbols = bool(sp.Tuple(mass, g.formula, first, last).free_symbols - {X}) or mass.has(AppliedUndef)
     if not in_symbols and (terms_of(g.formula) is None or mass.has(sp.Sum, sp.Product)):
         return None
     values = []

@@ -1,6 +1,6 @@
 """The function whose mean is taken: its values at points, its terms, and how it grows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -77,11 +77,22 @@ def separated(formula: sp.Expr, x: sp.Symbol) -> list[tuple[sp.Expr, sp.Expr]]:
 
 @dataclass(frozen=True)
 class Function:
-    """A `formula` in X, of a variable with this `law`, for parameters in the `domain`."""
+    """A `formula` in X, of a variable with this `law`, for parameters in the `domain`.
+
+    The density changes its formula at the steps of the `stairs`, if there are any.
+    """
 
     formula: sp.Expr
     law: Readable
     domain: Domain
+    stairs: tuple[sp.Expr, ...] = ()
+
+    def under(self, law: Readable) -> "Function":
+        return replace(self, law=law)
+
+    @property
+    def symbols(self) -> set[sp.Basic]:
+        return self.formula.free_symbols - {X}
 
     def text(self, formula: sp.Expr | None = None) -> str:
         shown = self.formula if formula is None else formula

@@ -11,7 +11,7 @@ from lcderive.algebra.nodes import plain
 from lcderive.algebra.stretch import Stretch
 from lcderive.errors import InputError, Unsupported
 from lcderive.laws.abscissa import S, convergence
-from lcderive.laws.expected.function import ZERO, Function, Term, signed_infinity
+from lcderive.laws.expected.function import ZERO, Function, Term, signed_infinity, total
 
 HIGHEST_POWER = 200
 # Rates at which a transform is tried, as multiples of one that matters.
@@ -91,6 +91,10 @@ def rate_of(growth: Leading, g: Function) -> sp.Expr | None:
 
 def _limit(formula: sp.Expr, g: Function) -> sp.Expr | None:
     return limit_at_end(formula, Stretch(U, ZERO, sp.oo, g.domain), True)
+
+
+def from_the_tails(g: Function) -> sp.Expr:
+    return total([from_the_tail(g, side) for side, end in ((-1, g.law.lower), (1, g.law.upper)) if end.is_infinite])
 
 
 def from_the_tail(g: Function, side: int) -> sp.Expr:

@@ -7,17 +7,18 @@ from dataclasses import replace
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from lcderive.algebra.antiderivatives import value_at_end
 from lcderive.algebra.calculus import substitute
 from lcderive.algebra.domain import Domain
-from lcderive.algebra.kinks import Endless, by_cases, joined
+from lcderive.algebra.kinks import STAIRS, Endless, Part, by_cases, is_real_on, joined
 from lcderive.algebra.nodes import Computed, SumOverRoots, plain
 from lcderive.algebra.relations import Undecided
 from lcderive.algebra.variables import COUNT, LEVEL
-from lcderive.errors import InputError, Unsupported
+from lcderive.errors import InputError, NeedsValues, Unsupported
 from lcderive.laws.expected import density, tails
 from lcderive.laws.expected.counts import by_masses
 from lcderive.laws.expected.function import ZERO, Function, X, terms_of, total
-from lcderive.laws.expected.moments import from_the_tail, mean_of_terms
+from lcderive.laws.expected.moments import from_the_tail, from_the_tails, mean_of_terms
 from lcderive.laws.expected.outward import outward
 from lcderive.laws.readable import Readable
 
@@ -53,8 +54,8 @@ def _as_power(exponential: sp.exp) -> sp.Expr:
     return base**exponent if base.is_positive and not base.has(sp.exp) else exponential
 
 
-def by_representation(g: Function, formulas: bool = True) -> sp.Expr:
-    """Without `formulas`, the law is read at numbers only."""
+def by_moments_or(otherwise: Route, g: Function) -> sp.Expr:
+    """Powers and exponentials need only the moments and the transform, which may be all that a law has."""
     refusal = None
     if (terms := terms_of(g.formula)) is not None:
         try:
@@ -62,12 +63,15 @@ def by_representation(g: Function, formulas: bool = True) -> sp.Expr:
         except Unsupported as error:
             refusal = error
     try:
-        return by_masses(g) if g.law.discrete else _of_a_level(g, formulas)
+        return otherwise(g)
     except Unsupported as error:
-        raise refusal or error from None
+        raise (error if isinstance(error, NeedsValues) else refusal or error) from None
 
 
-def _of_a_level(g: Function, formulas: bool) -> sp.Expr:
+def by_law(g: Function, formulas: bool = True) -> sp.Expr:
+    """Without `formulas`, the law is read at numbers only."""
+    if g.law.discrete:
+        return by_masses(g, formulas)
     if (step := g.law.spacing) is not None:
         return by_masses(Function(substitute(g.formula, {X: step * X}), Multiples(g.law, step), g.domain))
     try:
@@ -76,12 +80,45 @@ def _of_a_level(g: Function, formulas: bool) -> sp.Expr:
             g.law.atoms()
     except Unsupported:
         formula = None
-    if formula is None or (density.is_series(formula) and _has_numbers(g, formula)):
+    if formula is None:
         return _by_tails(g)
+    if density.is_series(formula) and _has_numbers(g, formula):
+        return _by_tails(replace(g, stairs=tuple(each for each in formula.atoms(*STAIRS) if each.free_symbols == {X})))
     try:
         return density.by_density(g, formula)
     except Endless:
         return _in_blocks(g, formula)
+
+
+def bounded_parts(g: Function) -> list[Part] | None:
+    """For a solver in floating point, which takes a function with no pole and with steps that can be listed."""
+    if symbols := g.symbols:
+        names = ", ".join(sorted(map(str, symbols)))
+        raise Unsupported(f"This law has no closed form, only numbers: give a number instead of {names}.")
+    from lcderive.algebra.arrays import on_arrays
+
+    try:
+        parts = g.parts()
+        on_arrays(g.formula, X)
+    except Unsupported:
+        return None
+    for stretch, formula in parts:
+        ends = (upper for upper in (False, True) if not (stretch.high if upper else stretch.low).is_infinite)
+        limits = (value_at_end(formula, stretch, upper) for upper in ends)
+        if not is_real_on(formula, stretch) or any(limit is None or limit.is_infinite for limit in limits):
+            return None
+    return parts or None
+
+
+def by_solver(g: Function, solved: Callable[[sp.Expr], sp.Expr]) -> sp.Expr | None:
+    """Where the function is continuous and its mean is finite, `solved` gives that from the formula in x."""
+    if (parts := bounded_parts(g)) is None:
+        return None
+    for stretch, formula in parts:
+        for upper, end in enumerate((stretch.low, stretch.high)):
+            if not end.is_infinite and g.at(end) != value_at_end(formula, stretch, bool(upper)):
+                return None
+    return from_the_tails(g) or solved(g.formula.xreplace({X: LEVEL}))
 
 
 def _has_numbers(g: Function, formula: sp.Expr) -> bool:

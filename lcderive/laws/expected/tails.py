@@ -5,7 +5,9 @@
 No density is needed, and atoms inside the stretch take care of themselves.
 """
 
+from contextlib import suppress
 from functools import cache
+from itertools import pairwise
 
 import sympy as sp
 from flint import acb, arb, ctx
@@ -14,14 +16,15 @@ from lcderive.algebra.antiderivatives import value_at_end
 from lcderive.algebra.asymptotics import integrable_at_end, limit_at_end
 from lcderive.algebra.balls import Evaluator, enclose
 from lcderive.algebra.calculus import differentiate, substitute
-from lcderive.algebra.kinks import is_below
+from lcderive.algebra.digits import as_float
+from lcderive.algebra.kinks import is_below, smooth_parts
 from lcderive.algebra.nodes import Computed
 from lcderive.algebra.quadrature import Quadrature
 from lcderive.algebra.stretch import Stretch
 from lcderive.errors import NeedsValues, Unsupported
 from lcderive.laws.expected.function import ZERO, Function, X, total
 
-BITS, PRECISION, MOST_READINGS = 40, 84, 3000
+BITS, PRECISION, MOST_READINGS, MOST_BREAKS = 40, 84, 3000, 8
 
 
 def between(g: Function, low: sp.Expr, high: sp.Expr, beside: arb | None = None) -> sp.Expr:
@@ -90,21 +93,44 @@ def _at_pole(g: Function, stretch: Stretch, formula: sp.Expr, upper: bool) -> sp
 
 
 def _integral(g: Function, slope: sp.Expr, low: sp.Expr, high: sp.Expr, less: sp.Expr, beside: arb | None) -> sp.Expr:
-    """∫ slope(x)·(P(X > x) - less) dx. Readings of the law may be dear, so it is found to a fixed accuracy."""
+    """∫ slope(x)·(P(X > x) - less) dx. Readings of the law may be dear, so it is found once, to a fixed accuracy."""
     readings = iter(range(MOST_READINGS))
 
-    def integrand(point: acb) -> acb:
-        if next(readings, None) is None:
-            raise Unsupported("This distribution is too rough for the mean to be found. Estimate it by simulation.")
-        exact = point.real.mid().fmpq()
-        tail = enclose(g.law.number("sf", sp.Rational(int(exact.p), int(exact.q))))
-        return enclose(slope, {X: point}) * (tail - enclose(less))
+    def over(start: sp.Expr, stop: sp.Expr, mass: sp.Expr, size: arb) -> arb:
+        """The tail is continuous inside, and drops by the `mass` at the stop."""
+        first, last = (enclose(end).real for end in (start, stop))
+
+        def integrand(point: acb) -> acb:
+            if not (weight := enclose(slope, {X: point})).is_finite() or weight.is_zero():
+                return weight
+            if next(readings, None) is None:
+                raise Unsupported("This distribution is too rough for the mean to be found. Use lcderive simulate.")
+            exact = point.real.mid().fmpq()
+            inside = start if point.real.overlaps(first) else sp.Rational(int(exact.p), int(exact.q))
+            tail = g.law.sf(stop) + mass if point.real.overlaps(last) else g.law.number("sf", inside)
+            return weight * (enclose(tail) - enclose(less))
+
+        return Quadrature(integrand, Evaluator({}).landmarks(slope, X).between, BITS).beside(first, last, size).real
 
     @cache
     def ball() -> arb:
         with ctx.workprec(PRECISION):
-            start, stop = (enclose(end).real for end in (low, high))
-            quadrature = Quadrature(integrand, Evaluator({}).landmarks(slope, X).between, BITS)
-            return quadrature.beside(start, stop, beside or arb(0)).real
+            found, size, masses = arb(0), beside or arb(0), _breaks(g, low, high)
+            for start, stop in pairwise([low, *sorted(masses, key=as_float)]):
+                found += (part := over(start, stop, masses[stop], size))
+                size += part.abs_lower()
+            return found
 
     return Computed(lambda _: ball(), guaranteed=False)
+
+
+def _breaks(g: Function, low: sp.Expr, high: sp.Expr) -> dict[sp.Expr, sp.Expr]:
+    """The known places up to `high` at which the tail has a step or a kink, each with its mass."""
+    places, stretch = {high: ZERO}, Stretch(X, low, high)
+    with suppress(Unsupported):
+        places |= {part.high: ZERO for stair in g.stairs for part, _ in smooth_parts(stair, stretch)[:MOST_BREAKS]}
+    with suppress(Unsupported):
+        places[high] = g.law.atom(high)
+        inside = (atom for atom in g.law.atoms() if is_below(low, atom[0], g.domain) and is_below(atom[0], high, g.domain))
+        places |= dict(inside)
+    return places

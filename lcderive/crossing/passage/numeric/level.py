@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import cache, cached_property
 from math import isinf
+from typing import TYPE_CHECKING
 
 import numpy as np
 import sympy as sp
@@ -25,6 +26,9 @@ from lcderive.crossing.passage.numeric.solver import Solver
 from lcderive.crossing.passage.numeric.stops import Exit
 from lcderive.errors import Unsupported
 from lcderive.model.zones import DOWN, UP
+
+if TYPE_CHECKING:
+    from lcderive.laws.expected.function import Function
 
 SKETCH_ERROR, SKETCH_UNKNOWNS = 1e-6, 600
 
@@ -119,6 +123,16 @@ class LevelAt(NumericalLaw):
         doubt = self._pulses[1]
         moved = self._on_pulses(lambda level: abs(at(level + doubt * (abs(level) + self.scale)) - at(level)))
         return useful(Estimate(found.value, found.error + 10 * moved.value), abs(at(self.scale)))
+
+    def _expectation(self, g: "Function") -> sp.Expr:
+        """A step of the function is left to the distribution function, which knows on which side of it a pulse is."""
+        from lcderive.laws.expected.routes import by_law, by_moments_or, by_solver
+
+        def solved(own: "Function") -> sp.Expr:
+            found = by_solver(own, self._expected)
+            return by_law(own, formulas=False) if found is None else found
+
+        return by_moments_or(solved, g)
 
     def _moment(self, order: int) -> sp.Expr:
         signs = {side**order for side in (DOWN, UP) if self._is_too_heavy(side, order)}
