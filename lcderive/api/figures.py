@@ -18,9 +18,10 @@ from lcderive.laws.passage import PassageLaw, defects_unsaid
 from lcderive.model.base import Model
 from lcderive.model.parameters import general_laws, refuse_unspecified
 from lcderive.model.quantity_names import match_name
-from lcderive.model.syntax import Attribute, Call, Name, walk
+from lcderive.model.syntax import EULER, Attribute, Call, Name, walk
 from lcderive.model.tokens import tokenize
 from lcderive.model.writing import write_expression
+from lcderive.rules.arguments import free_nodes
 from lcderive.rules.plots import POINTS, law_figure, mass_figure, visible_range
 from lcderive.rules.queries import Queries, names_of
 from lcderive.rules.writing import is_number
@@ -129,6 +130,11 @@ def _variables(queries: Queries, text: str) -> list[str]:
     taken = {*(symbol.name for symbol in queries.model.parameters), *getattr(queries.model, "states", ())}
     lone = (b for a, b, c in zip(words, words[1:], words[2:], strict=False) if a in "(,*-+/" and c not in ("(", "."))
     taken |= (set(queries.bare_names) - queries.own_keys) | queries.definitions.texts.keys()
+    if any(word.lower() == "expect" for word in words):  # its x and n are bound, and its cases may hold any letter
+        nodes = list(free_nodes(queries.parsed(text)))
+        owners = {node.owner for node in nodes if isinstance(node, Attribute)} | {EULER}
+        owners |= {node.function for node in nodes if isinstance(node, Call)}
+        lone = (node.name for node in nodes if isinstance(node, Name) and node not in owners)
     return list(dict.fromkeys(w for w in lone if len(w) == 1 and w.isalpha() and w not in taken))
 
 

@@ -10,10 +10,11 @@ import sympy as sp
 from lcderive.algebra.nodes import plain, with_formulas
 from lcderive.algebra.portable import native, portable
 from lcderive.algebra.powers import folded
+from lcderive.algebra.variables import LEVEL
 from lcderive.api.numbers import also_callable, for_python, handy
 from lcderive.errors import InputError, Unsupported
 from lcderive.exclusive import all_exclusive
-from lcderive.laws.distribution import Distribution
+from lcderive.laws.distribution import Distribution, compare
 from lcderive.model.entries import Entry
 from lcderive.model.symbols import VARIABLES
 from lcderive.model.tokens import canonical_name, quoted
@@ -84,6 +85,32 @@ class Bridge:
             function, first, arguments = function.function, [choose(str(arguments[0]), function.names)], arguments[1:]
         found = function(*first, *(self.inward(argument, assumptions) for argument in arguments))
         return self.outward(found, f"{name}({', '.join(map(str, [*first, *arguments]))})", recipe, arguments)
+
+    def mean(
+        self,
+        law: Distribution,
+        function: str | sp.Expr,
+        ends: tuple[sp.Expr, sp.Expr],
+        given: bool,
+        typed: Iterable[Any],
+    ) -> Any:
+        """Of a formula between two `ends`, or `given` that the variable lies there. The ends were `typed` so."""
+        queries, assumptions = self.queries, assumptions_for("expect", law.expect)
+        if isinstance(function, str):
+            formula = queries.integrand(queries.parsed(function), assumptions)
+        else:
+            formula = self.inward(function, assumptions)
+            formula = formula.xreplace({s: VARIABLES[s.name] for s in formula.free_symbols if s.name in VARIABLES})
+        if compare(*ends) == 1:
+            raise InputError(f"lb must not be above ub, and they are {ends[0]} and {ends[1]}.")
+        inside = sp.And(
+            *(test(LEVEL, end) for test, end in zip((sp.Ge, sp.Le), ends, strict=True) if not end.is_infinite)
+        )
+        found, *chance = (
+            law.expect(sp.Piecewise((value, inside), (0, True)), domain=queries.domain)
+            for value in (formula, *[1] * given)
+        )
+        return float("nan") if chance == [0] else self.value(found / sp.Mul(*chance), [function, *typed])
 
     def _at_each(self, function: Any, name: str, arguments: tuple[Any, ...], recipe: Recipe) -> "np.ndarray":
         import numpy as np
@@ -286,24 +313,27 @@ class RandomVariable(_Quantity):
     @_also_named(func="function")
     def expect(
         self,
-        function: Callable[[float], float] | None = _itself,
+        function: Callable[[float], float] | str | sp.Expr | None = _itself,
         lb: Any = None,
         ub: Any = None,
         conditional: bool = False,
         **options: Any,
-    ) -> float:
-        """E[function(X); lb ≤ X ≤ ub] in floating point, or with `conditional` the mean given that event.
+    ) -> Any:
+        """E[function(X); lb ≤ X ≤ ub], or with `conditional` the mean given that event.
 
-        Of SciPy's further options, `points` names levels where the function jumps, and those that tune its
-        quadrature or its sums have no effect.
+        Text or a SymPy expression, in x or for a count in n, gives an exact number or a formula.
+        A Python function gives a float. Of SciPy's further options, `points` names levels where the function jumps,
+        and those that tune its quadrature or its sums have no effect.
         """
-        from lcderive.api.expectations import Expectation
-
         if unknown := options.keys() - _SCIPY_OPTIONS:
             raise InputError(f"expect takes no argument '{min(unknown)}'.")
         low, high = (
             end if given is None else self._bridge.inward(given, {}) for given, end in ((lb, -sp.oo), (ub, sp.oo))
         )
+        if isinstance(function, str) or (isinstance(function, sp.Expr) and not callable(function)):
+            return self._bridge.mean(self._found, function, (low, high), conditional, (lb, ub))
+        from lcderive.api.expectations import Expectation
+
         if not (is_number(low) and is_number(high)):
             raise InputError(f"lb and ub must be numbers, and they are {low} and {high}.")
         breaks = [] if options.get("points") is None else [float(point) for point in options["points"]]

@@ -15,7 +15,8 @@ from lcderive.errors import InputError
 from lcderive.laws.abscissa import S, convergence
 from lcderive.laws.distribution import Distribution
 from lcderive.model.base import Model
-from lcderive.model.syntax import Call, Name, Node
+from lcderive.model.symbols import VARIABLES
+from lcderive.model.syntax import Attribute, Call, Conditional, Name, Node, parts
 
 ZERO, ONE = sp.S.Zero, sp.S.One
 _AT = sp.Dummy(real=True)
@@ -129,6 +130,18 @@ def bound_symbols(nodes: Iterable[Node]) -> dict[str, sp.Symbol]:
         if isinstance(node, Call) and isinstance(node.function, Name) and node.function.name.lower() in _BOUND
         if len(node.arguments) > 2 and isinstance(node.arguments[1], Name)
     }
+
+
+def is_expectation(node: Node) -> bool:
+    return isinstance(node, Call) and isinstance(node.function, Attribute) and node.function.name.lower() == "expect"
+
+
+def free_nodes(node: Node, bound: bool = False) -> Iterator[Node]:
+    """As `walk`, but without the x, the n and the cases in the argument of `expect`, which are its own affair."""
+    if not (bound and (isinstance(node, Conditional) or (isinstance(node, Name) and node.name in VARIABLES))):
+        yield node
+    for place, part in enumerate(parts(node)):
+        yield from free_nodes(part, bound or (place > 0 and is_expectation(node)))
 
 
 def refuse_negative_time(name: str, time: sp.Expr) -> None:

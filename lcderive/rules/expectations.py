@@ -151,7 +151,9 @@ class _Derivation:
     def _means(self, terms: Sequence[Term]) -> Weighted:
         ordered = sorted(terms, key=lambda term: (term.rate == 0, -term.power))
         features = ((term.weight, _feature_of(term) or ()) for term in ordered)
-        return [(weight, ONE if feature == ("moment", 0) else self._find(*feature).left) for weight, feature in features]
+        return [
+            (weight, ONE if feature == ("moment", 0) else self._find(*feature).left) for weight, feature in features
+        ]
 
     def _where_cut(self, cuts: Sequence[sp.Expr], what: str) -> Prose:
         if not cuts:
@@ -169,7 +171,12 @@ class _Derivation:
         atoms = [Factors(self._at(point), mass) for point, mass in variable.atoms]
         self.uses += variable.steps
         masses = say(", and add its value at each atom times the mass there") if any(map(bool, atoms)) else ""
-        text = say("Integrate the function against the density of {}{}{}:", variable.noun, self._where_cut(cuts, "range"), masses)
+        text = say(
+            "Integrate the function against the density of {}{}{}:",
+            variable.noun,
+            self._where_cut(cuts, "range"),
+            masses,
+        )
         return equation(self.left, Terms(*atoms, *areas)), text
 
     def _runs(self, low: sp.Expr, high: sp.Expr) -> list[Run]:
@@ -196,14 +203,18 @@ class _Derivation:
             sums += [each for run in runs for each in self._summed(run, lambda k, p=mass: substitute(p, {n: k}), 2)]  # type: ignore[misc]
         self.uses += variable.steps
         cut = ", over each range on which it has one formula" if is_cut else ""
-        text = say("Add up the values of the function, each times the chance that {} has that value{}:", variable.noun, cut)
+        text = say(
+            "Add up the values of the function, each times the chance that {} has that value{}:", variable.noun, cut
+        )
         return equation(self.left, Terms(*sums)), text
 
     def _from_chances(self) -> Ground:
         """A last formula whose mean the moments give leaves only finitely many chances to be found."""
         runs = self._runs(self.law.lower, self.law.upper)
         terms, means = terms_of(last := runs[-1][2]), list[tuple[sp.Expr, sp.Expr]]()
-        text = say("Add up the values of the function, each times the chance that {} has that value:", self.variable.noun)
+        text = say(
+            "Add up the values of the function, each times the chance that {} has that value:", self.variable.noun
+        )
         if terms and runs[-1][1] == sp.oo and all(map(_feature_of, terms)):
             text = say(
                 "From {} on the function is {}. Take the mean of that, and add the difference at the counts before:",
@@ -212,7 +223,9 @@ class _Derivation:
             means, runs = self._means(terms), [(first, end, formula - last) for first, end, formula in runs[:-1]]
         sums = (each for run in runs for each in self._summed(run, lambda k: self._find("pmf", k).left, FEW_TERMS))
         parts = [*means, *((ONE, each) for each in sums)]
-        return theorems.term_by_term(self.left, parts) if means else equation(self.left, Terms(*(p for _, p in parts))), text
+        return theorems.term_by_term(self.left, parts) if means else equation(
+            self.left, Terms(*(p for _, p in parts))
+        ), text
 
     def _steps_at(self, point: sp.Expr, before: sp.Expr, after: sp.Expr) -> Weighted:
         """What the rise from one value to another at a point adds. The function's own value there may be either."""
@@ -242,7 +255,11 @@ class _Derivation:
                     raise _NoSteps
                 found += self._steps_at(stretch.high, before, after)
         cut = self._where_cut([stretch.high for stretch, _ in parts[:-1]], "range")
-        text = say("By parts, each rise of the function counts with the chance that {} gets past it{}:", self.variable.noun, cut)
+        text = say(
+            "By parts, each rise of the function counts with the chance that {} gets past it{}:",
+            self.variable.noun,
+            cut,
+        )
         return theorems.by_parts(self.left, found), text
 
     def _area(self, formula: sp.Expr, low: sp.Expr, high: sp.Expr, method: str) -> Weighted:
@@ -263,11 +280,15 @@ class _Derivation:
             atoms = [Factors(self._at(point), self._find("atom", point).left) for point, _ in self.law.atoms()]
         except Unsupported:
             raise _NoSteps from None
-        area = sp.Integral(Factors(self._shown(self.function), self._find("pdf", x).left), (x, self.law.lower, self.law.upper))
-        return equation(self.left, Terms(*atoms, area)), say("Integrate the function against the law of {}:", self.variable.noun)
+        area = sp.Integral(
+            Factors(self._shown(self.function), self._find("pdf", x).left), (x, self.law.lower, self.law.upper)
+        )
+        return equation(self.left, Terms(*atoms, area)), say(
+            "Integrate the function against the law of {}:", self.variable.noun
+        )
 
     def _from_ramps(self) -> Ground | None:
-        """Where the formulas differ by polynomials, the function is the last of them plus ramps that end at the cuts."""
+        """Where its formulas differ by polynomials, the function is the last one plus ramps that end at the cuts."""
         parts = self._parts(self.law.lower, self.law.upper)
         terms = terms_of(last := parts[-1][1])
         gaps = [(stretch.high, sp.expand(formula - after)) for (stretch, formula), (_, after) in pairwise(parts)]
@@ -276,7 +297,7 @@ class _Derivation:
         if not all(gap.is_polynomial(X) for _, gap in gaps):
             return None
         found, algebra = self._means(terms), self._g().algebra
-        for (cut, gap), (_, formula) in zip(gaps, parts, strict=False):
+        for cut, gap in gaps:
             for (order,), weight in sp.Poly(gap.xreplace({X: cut - X}), X).terms():
                 found.append((weight, self._ramp(order)(cut) if order else self._find("cdf", cut).left))
         ends = [(self.law.lower, parts[0][1]), *((stretch.high, formula) for stretch, formula in parts)]
@@ -331,7 +352,9 @@ class _Derivation:
             ground = replace(ground, statements=(ranged,)) if isinstance(ground, Theorem) else ranged
         working.section(HEADING)
         warrant = working.evaluators[0]({}, {})
-        step = working.worked_out(ground, RULE, text, *values, warrant=warrant, optional=True, uses=self.uses, boxed=True)
+        step = working.worked_out(
+            ground, RULE, text, *values, warrant=warrant, optional=True, uses=self.uses, boxed=True
+        )
         if number == sp.oo:
             step = working.theorem(infinite(self.left), RULE, "This diverges, so", uses=[step], boxed=True)
         return Found(self.left, (step,), self.settings)

@@ -167,7 +167,9 @@ class ByRow(ByMatrices):
     def formula(self, working: Working, method: str, at: sp.Expr) -> Formula | None:
         left = self.left(working, method, at)
         if method in ("moment", "lst", "pgf"):
-            return self.weighted(working, left, lambda k: {"moment": k**at, "lst": sp.exp(-at * k), "pgf": at**k}[method])
+            return self.weighted(
+                working, left, lambda k: {"moment": k**at, "lst": sp.exp(-at * k), "pgf": at**k}[method]
+            )
         relation = {"cdf": sp.Le, "sf": sp.Gt, "pmf": sp.Eq}[method](self._index(working), at, evaluate=False)
         held = say("1 where {} and 0 elsewhere,", relation)
         return self.weighted(working, left, lambda _: sp.Piecewise((1, relation), (0, True)), held)
@@ -182,5 +184,7 @@ class ByRow(ByMatrices):
         k, size = self._index(working), int(self.row.cols)
         column, weight = sp.MatrixSymbol(working.names.fresh("w", "u", "y"), size, 1), function(k)
         unprinted(working).formulas[column] = [[weight.subs(k, j)] for j in range(size)]
-        text = say("Let the column {} hold {} for the counts {} from 0 to {}. Then", column, held or weight, k, size - 1)
+        text = say(
+            "Let the column {} hold {} for the counts {} from 0 to {}. Then", column, held or weight, k, size - 1
+        )
         return self.in_matrices(working, equation(left, times(self.row, column)), text)

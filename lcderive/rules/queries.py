@@ -124,7 +124,7 @@ class Queries:
                 given = (each if isinstance(each, str) else each.xreplace(values or {}) for each in arguments)
                 function = found.function if isinstance(found, ByName) else found
                 is_mean = isinstance(span_of(name, function), Integrand)
-                found = function(*given, domain=self._algebra().domain) if is_mean else function(*given)
+                found = function(*given, domain=self.domain) if is_mean else function(*given)
         return plain(sp.S(found)) if isinstance(found, sp.Basic | int) else found
 
     def spelling(self, text: str) -> str:
@@ -312,7 +312,7 @@ class Queries:
     def _expected(self, expect: Callable[..., sp.Expr], function: sp.Expr, call: Call) -> sp.Expr:
         from lcderive.algebra.kinks import needs_of
 
-        value, needs = needs_of(expect(function, domain=self._algebra().domain))
+        value, needs = needs_of(expect(function, domain=self.domain))
         for need in needs:
             self._respect(Limit("convergence", need, inside=need), call)
         return value
@@ -333,7 +333,12 @@ class Queries:
             self.needs.append(limit.condition)
 
     def _algebra(self) -> Algebra:
-        return Algebra(Domain(self._free).given(*self.conditions() if self._free else ()))
+        return Algebra(self.domain)
+
+    @property
+    def domain(self) -> Domain:
+        """What is known of the symbols that have no values."""
+        return Domain(self._free).given(*self.conditions() if self._free else ())
 
     @cached_property
     def _free(self) -> frozenset[sp.Symbol]:

@@ -56,7 +56,9 @@ class Working:
         self.values = dict(model.values)
         self.domain = Domain(frozenset(model.parameters), (), frozenset({LEVEL, COUNT}), provisional)
         self.domain = self.domain.given(*model.conditions())
-        self.names = Names([*model.letters, LEVEL, COUNT, *(s for a in self.asks if "expect" in a.names for s in a.variables)])
+        self.names = Names(
+            [*model.letters, LEVEL, COUNT, *(s for a in self.asks if "expect" in a.names for s in a.variables)]
+        )
         self.steps: list[Step] = []
         self.assumptions: list[Prose] = []
         self.results: dict[str, tuple[sp.Basic, Step]] = {}

@@ -19,7 +19,7 @@ from lcderive.model.quantity_names import match_name, write_state
 from lcderive.model.symbols import VARIABLES
 from lcderive.model.syntax import EULER, Attribute, Call, Name, Node, Number, Primed, Text, walk
 from lcderive.model.writing import write_expression
-from lcderive.rules.arguments import Limit, Span, bound_symbols, span_of
+from lcderive.rules.arguments import Integrand, Limit, Span, bound_symbols, is_expectation, span_of
 from lcderive.rules.queries import Queries
 from lcderive.rules.solution import ByName
 from lcderive.teaching.cubics import SummedQueries
@@ -198,10 +198,10 @@ class Reading(SummedQueries):
     def _called(self, call: Call, function: Node, order: int) -> Mention:
         owner = self._follow(function.owner) if isinstance(function, Attribute) else None
         law = owner if isinstance(owner, Distribution) else None
-        if order and len(call.arguments) != 1:
+        if order and (len(call.arguments) != 1 or is_expectation(Call(function, call.arguments))):
             raise InputError(_STRAY_PRIME)
         found = None if order else self._plain(Call(function, call.arguments))
-        if found and (len(call.arguments) != 1 or isinstance(self._follow(function), ByName)):
+        if found and (len(call.arguments) != 1 or is_expectation(call) or isinstance(self._follow(function), ByName)):
             return found
         value = found.value if found else self._derivative(call, function, order)
         argument = self.argument(call.arguments[0], {"positive": True})
@@ -246,7 +246,8 @@ class Reading(SummedQueries):
 
     def _applied(self, function: Callable[..., Any], call: Call, spans: Sequence[Span]) -> Any:
         for node, span in zip(reversed(call.arguments), reversed(spans), strict=False):
-            for name in self._names_outside_quantities(node) - self.names.keys() - CONSTANTS.keys():
+            bound = VARIABLES.keys() if isinstance(span, Integrand) else self._bound.keys()
+            for name in self._names_outside_quantities(node) - self.names.keys() - CONSTANTS.keys() - bound:
                 self._introduce(name, span)
         return super()._applied(function, call, spans)
 
@@ -284,7 +285,8 @@ class Reading(SummedQueries):
             reach = Reach.BEYOND
         elif limit.kind == "convergence":
             # A transform has no natural range, so one that is stated is taken as it stands.
-            is_stated = any(Name(ray.name) in call.arguments for ray in self._rays)
+            arguments = set(walk(call.arguments) if is_expectation(call) else call.arguments)
+            is_stated = any(Name(ray.name) in arguments for ray in self._rays)
             reach = Reach.BEYOND if is_stated else Reach.INSIDE
         else:
             reach = self._reach((call, limit.kind), condition)
@@ -302,6 +304,8 @@ class Reading(SummedQueries):
                 found = self._follow(owner)
                 names = found.OFFERED if isinstance(found, Distribution) else found
                 return f"{self._spelt(owner)}.{match_name(name, names)}"
+            case Call(function, (argument,)) if is_expectation(node):
+                return f"{self._spelt(function)}({write_expression(self.integrand(argument, {'positive': True}))})"
             case Call(function, arguments):
                 return f"{self._spelt(function)}({', '.join(map(self._spelt_argument, arguments))})"
             case Name() | Text():

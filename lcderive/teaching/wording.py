@@ -26,7 +26,7 @@ from lcderive.model.quantity_names import match_name
 from lcderive.model.symbols import VARIABLES
 from lcderive.model.syntax import Call, Comparison, Conditional, Name, Node, Operation, Primed, walk
 from lcderive.model.tokens import ascii_spelling, masked
-from lcderive.rules.arguments import bound_symbols
+from lcderive.rules.arguments import bound_symbols, free_nodes
 
 MOST_NODES = 20_000
 # The density and the distribution function of the model's main variable.
@@ -52,7 +52,7 @@ class Claim:
 
     def nodes(self) -> Iterator[Node]:
         for tree in self.trees:
-            yield from walk(tree)
+            yield from free_nodes(tree)
 
     def names(self) -> set[str]:
         return {node.name for node in self.nodes() if isinstance(node, Name)}

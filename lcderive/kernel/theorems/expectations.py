@@ -15,7 +15,10 @@ Weighted = Iterable[tuple[sp.Expr, sp.Expr]]
 
 def _combined(parts: Weighted) -> sp.Expr:
     return Terms(
-        *(-Factors(-weight, part) if weight.could_extract_minus_sign() else Factors(weight, part) for weight, part in parts)
+        *(
+            -Factors(-weight, part) if weight.could_extract_minus_sign() else Factors(weight, part)
+            for weight, part in parts
+        )
     )
 
 

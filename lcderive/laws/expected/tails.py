@@ -131,6 +131,8 @@ def _breaks(g: Function, low: sp.Expr, high: sp.Expr) -> dict[sp.Expr, sp.Expr]:
         places |= {part.high: ZERO for stair in g.stairs for part, _ in smooth_parts(stair, stretch)[:MOST_BREAKS]}
     with suppress(Unsupported):
         places[high] = g.law.atom(high)
-        inside = (atom for atom in g.law.atoms() if is_below(low, atom[0], g.domain) and is_below(atom[0], high, g.domain))
+        inside = (
+            atom for atom in g.law.atoms() if is_below(low, atom[0], g.domain) and is_below(atom[0], high, g.domain)
+        )
         places |= dict(inside)
     return places
