@@ -4,12 +4,12 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from importlib import import_module  # noqa: TID251
 
-from lcderive.errors import LcderiveError, NoSteadyState
+from lcderive.errors import LcderiveError, NoSteadyState, Unsupported
 from lcderive.model.base import Model
 from lcderive.model.definitions import without_definitions
 from lcderive.model.factors import without_factors
 from lcderive.model.notes import with_whole_rates
-from lcderive.rules.over_time import Both, steady_part
+from lcderive.rules.over_time import Both, Timeless, steady_part
 from lcderive.rules.solution import Solution
 from lcderive.rules.working import Working
 
@@ -49,14 +49,21 @@ def solve(model: Model) -> Solution:
         raise
 
 
-def solve_lazily(model: Model) -> Solution:
-    """With the quantities over time too, where the theory has any. The steady state then waits until it is needed."""
+def solve_lazily(model: Model, defers: bool = False) -> Solution:
+    """With the quantities over time too, where the theory has any. The steady state then waits until it is needed.
+
+    If it `defers`, a model of any kind is refused only when one of its quantities is asked for.
+    """
     model = without_definitions(model)
-    if (theory := _OVER_TIME.get(model.kind)) is None:
+    theory = _OVER_TIME.get(model.kind)
+    if over_time := theory and import_module(f"lcderive.{theory}").over_time(without_factors(model)):
+        return Both(partial(solve, model), over_time, model.own_keys)
+    try:
         return solve(model)
-    if (over_time := import_module(f"lcderive.{theory}").over_time(without_factors(model))) is None:
-        return solve(model)
-    return Both(partial(solve, model), over_time, model.own_keys)
+    except (NoSteadyState, Unsupported):
+        if not defers:
+            raise
+    return Both(partial(solve, model), lambda _: Timeless(), model.own_keys)
 
 
 def methods(model: Model, solution: Solution) -> Mapping[str, Callable[[Working], None]]:

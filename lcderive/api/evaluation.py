@@ -37,8 +37,9 @@ def evaluate(
             found.answers[quantity] = answer_to(queries, quantity, digits, exact)
         except Unsupported as refusal:
             found.refusals[quantity] = refusal
-        if quantity in found.answers and queries.needs:
-            ranges = " and ".join(map(write_expression, dict.fromkeys(queries.needs)))
+        general = queries.conditions() if queries.needs else []
+        if quantity in found.answers and (needs := [need for need in queries.needs if need not in general]):
+            ranges = " and ".join(map(write_expression, dict.fromkeys(needs)))
             found.notes.append(f"{quantity}: this formula is for {ranges}.")
     found.notes += [f"{quantity}: {given.caveat}." for quantity, given in found.answers.items() if given.caveat]
     if found.answers and (needed := queries.conditions()):

@@ -1,15 +1,20 @@
 """Solves a model in as many of its symbols as its theory can keep."""
 
-from collections.abc import Callable, Iterable
+import re
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import TypeVar
+
+import sympy as sp
 
 from lcderive import theories
 from lcderive.algebra.domain import Point
 from lcderive.errors import NeedsValues, Unsupported
 from lcderive.model.base import Model
 from lcderive.model.general_laws import with_moments
+from lcderive.model.operations import with_operations
 from lcderive.model.parameters import refuse_unspecified
+from lcderive.model.syntax import Node
 from lcderive.rules.over_time import steady_part
 from lcderive.rules.queries import Queries
 from lcderive.rules.solution import with_values_of
@@ -30,12 +35,28 @@ def with_values_put_in(
 
 def solved(model: Model, named: Model, asked: Iterable[str], is_timed: bool = False) -> Queries:
     """`named` is the same model with the names and values that a request may use."""
-    queries = Queries(theories.solve_lazily(model), named, with_values_put_in)
+    # A limit in a parameter needs no steady state at the value that the parameter has.
+    is_limit = bool(with_operations(_with_definitions(named, asked := tuple(asked)), ["limit"]))
+    queries = Queries(theories.solve_lazily(model, is_limit), named, with_values_put_in, _operated)
     if any(map(queries.is_over_time, asked)):
         refuse_unspecified(model, "A question about time")
-    elif not is_timed:
+    elif not (is_timed or is_limit):
         steady_part(queries.solution)
     return queries
+
+
+def _with_definitions(model: Model, texts: Iterable[str]) -> list[str]:
+    """The texts, and those of the user's own quantities that they use."""
+    found, own = list(texts), {each.name: each.text for each in model.quantities if each.name}
+    for text in found if own else ():
+        found += [own.pop(word) for word in dict.fromkeys(re.findall(r"\w+", text)) if word in own]
+    return found
+
+
+def _operated(queries: Queries, node: Node, bound: Mapping[str, sp.Symbol]) -> sp.Expr:
+    from lcderive.rules.calculus.values import operated
+
+    return operated(queries, node, bound)
 
 
 def in_symbols(model: Model, attempt: Callable[[Model], Outcome]) -> Outcome:

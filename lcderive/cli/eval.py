@@ -1,6 +1,7 @@
 """`lcderive eval`."""
 
 import json
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -48,6 +49,7 @@ def command(
     from lcderive.api.solving import with_values_put_in
     from lcderive.cli.sweeping import run_sweep
     from lcderive.model.loading import load_model
+    from lcderive.model.operations import with_operations
 
     options.protect_sources(output, [model])
     form = form or FORMS.get(output.suffix.lower() if output else "", "text")
@@ -57,8 +59,8 @@ def command(
         return run_sweep(model, values, ranges, quantities, form, output, digits=digits, exact=exact, symbolic=symbolic)
     if form == "plot":
         raise InputError("A plot needs --sweep. To draw a function of x, use lcderive plot.")
-    loaded = load_model(model, values, own_values=not symbolic)
-    found = evaluate_in_symbols(loaded, lambda: load_model(model, values), quantities, digits, exact)
+    load = partial(load_model, model, values, used_in=with_operations(quantities))
+    found = evaluate_in_symbols(load(own_values=not symbolic), load, quantities, digits, exact)
     texts = {quantity: given.text for quantity, given in found.answers.items()}
     if texts and not (output and found.refusals):
         options.deliver(_written(texts, form, named=len(quantities) > 1), output)

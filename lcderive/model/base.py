@@ -15,6 +15,7 @@ from lcderive.model.functions import with_values
 Rows = tuple[tuple[sp.Expr, ...], ...]
 VOICE = ("title", "description", "source", "words", "notation", "asks")
 OF_EVERY_KIND = (*VOICE, "quantities")
+SETTINGS = ("values", "ties")  # what the table of parameters comes to
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class Model:
     asks: tuple[str, ...] = ()  # what its document derives, unless `--for` asks for something else
     quantities: tuple[Definition, ...] = ()  # given as a table, such as {"cost": "5*restarts + level.mean"}
     values: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
+    ties: tuple[tuple[str, sp.Expr], ...] = field(default=(), compare=False, repr=False)  # see ties.py
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A pickle of format 1 has no words and no notation."""
@@ -87,7 +89,7 @@ class Model:
         return set(expressions_in(list(self._description().values())))
 
     def _description(self) -> dict[str, Any]:
-        return {item.name: getattr(self, item.name) for item in fields(self) if item.name not in (*VOICE, "values")}
+        return {item.name: getattr(self, item.name) for item in fields(self) if item.name not in (*VOICE, *SETTINGS)}
 
 
 def expressions_in(part: Any) -> Iterator[sp.Basic]:

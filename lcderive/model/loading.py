@@ -22,6 +22,7 @@ from lcderive.model.laws import Law
 from lcderive.model.notes import misplaced_keys, notes_on
 from lcderive.model.parameters import UnknownParameter, with_parameters
 from lcderive.model.reading import kind_of, read_field, read_record
+from lcderive.model.ties import live_ties
 from lcderive.model.tokens import canonical_name
 from lcderive.model.voice import Offered, noun_forms, read_notation, validate_notation
 
@@ -41,7 +42,8 @@ def load_model(
     from_user = _by_name(Entry(values or {}))
     entry = _description(source, from_user)
     if isinstance(entry.value, Model):
-        own = entry.holding(entry.value.values, "values")
+        numbers = {str(name): value for name, value in entry.value.values.items()} if entry.value.ties else None
+        own = entry.holding(entry.value.values if numbers is None else numbers | live_ties(entry.value), "values")
     else:
         key = next((key for key in entry.value if plain_key(str(key)) == "parameters"), "parameters")
         own = entry.holding(entry.value.get(key, {}), key)

@@ -11,13 +11,14 @@ from sympy.core.function import AppliedUndef
 from lcderive.algebra.variables import COUNT, LEVEL
 from lcderive.errors import InputError, Unsupported, suggestion
 from lcderive.model import limits
-from lcderive.model.base import Model
+from lcderive.model.base import SETTINGS, Model
 from lcderive.model.entries import Entry
 from lcderive.model.functions import magnitude, with_values
 from lcderive.model.general_laws import with_moments
 from lcderive.model.laws import Argument, General
 from lcderive.model.laws.base import Described
 from lcderive.model.symbols import VARIABLES, Role, settled
+from lcderive.model.ties import by_name
 from lcderive.model.writing import write_expression
 
 _WHOLE_FIELDS = ("servers", "capacity", "population")
@@ -64,7 +65,7 @@ def parts_of(value: Any, place: tuple[str, ...] = (), argument: Argument | None 
     if is_dataclass(value):
         kinds = {name: kind for name, kind, _ in value.arguments()} if isinstance(value, Described) else {}
         for item in fields(value):
-            if not (isinstance(value, Model) and item.name == "values"):
+            if not (isinstance(value, Model) and item.name in SETTINGS):
                 yield from parts_of(getattr(value, item.name), (*place, item.name), kinds.get(item.name))
 
 
@@ -119,7 +120,8 @@ def with_parameters(model: Model, from_file: Mapping[str, Entry], from_user: Map
     phases = set().union(*(part.value.free_symbols for part in parts_of(model) if part.argument is Argument.WHOLE))
     fixed = {symbol: value for symbol, value in model.values.items() if symbol in phases or value.is_infinite}
     rest = {symbol: value for symbol, value in model.values.items() if symbol not in fixed}
-    return replace(replace(model, values=fixed).substituted(), values=rest) if fixed else model
+    ties = tuple((dict(model.ties) | {symbol.name: value for symbol, value in fixed.items()}).items())
+    return replace(replace(model, values=fixed).substituted(), values=rest, ties=ties) if fixed else model
 
 
 def _symbols(model: Model) -> set[sp.Symbol]:
@@ -211,8 +213,8 @@ def _resolved(
     formulas: dict[str, sp.Expr] = {}
     for name in order:
         try:
-            formula = _by_name(given[name], formulas)
-            value = _by_name(formula, numbers)
+            formula = by_name(given[name], formulas)
+            value = by_name(formula, numbers)
         except InputError as error:
             raise entries[name].error(str(error)) from None
         if value.free_symbols:
@@ -220,11 +222,9 @@ def _resolved(
         else:
             numbers[name] = entries[name].holding(value).expression()
     defined = {symbol: formulas[symbol.name] for symbol in _symbols(model) if symbol.name in formulas}
-    return (_guarded(replace(model, values=defined)) if defined else model), numbers
-
-
-def _by_name(expression: sp.Expr, values: Mapping[str, sp.Expr]) -> sp.Expr:
-    return with_values(expression, {s: values[s.name] for s in expression.free_symbols if s.name in values})
+    tied = {name for name in numbers if needs[name]}
+    ties = tuple((name, given[name]) for name in numbers if name in tied or any(name in needs[each] for each in tied))
+    return replace(_guarded(replace(model, values=defined)) if defined else model, ties=ties), numbers
 
 
 def _uses(model: Any) -> Iterator[tuple[sp.Basic, Role]]:

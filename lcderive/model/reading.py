@@ -8,7 +8,7 @@ from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 import sympy as sp
 
 from lcderive.errors import suggestion
-from lcderive.model.base import OF_EVERY_KIND, VOICE, Model, Rows
+from lcderive.model.base import OF_EVERY_KIND, SETTINGS, VOICE, Model, Rows
 from lcderive.model.birth_death import BirthDeath
 from lcderive.model.chain import Chain
 from lcderive.model.definitions import read_definitions
@@ -73,7 +73,7 @@ def kind_of(entry: Entry) -> type[Model]:
         return KINDS[entry.holding(entry.value[keys["kind"]], keys["kind"]).choice(KINDS)]
     if keys.keys().isdisjoint(("level", "jump", "jumps", "page", "pages")):
         for name, kind in list(KINDS.items())[1:]:
-            own = {key_of(kind, item.name) for item in fields(kind)} - {*OF_EVERY_KIND, "values"}
+            own = {key_of(kind, item.name) for item in fields(kind)} - {*OF_EVERY_KIND, *SETTINGS}
             if own & keys.keys() and keys.keys() <= own | {*OF_EVERY_KIND, "parameters"}:
                 raise entry.error(f"These keys are not those of a sample path. Is 'kind = \"{name}\"' missing?")
         if keys.keys() <= {*OF_EVERY_KIND, "parameters"}:
@@ -84,7 +84,7 @@ def kind_of(entry: Entry) -> type[Model]:
 def read_record(record: type, entry: Entry) -> Any:
     """An instance with bare symbols, from a table or from an instance whose fields are still raw."""
     hints = get_type_hints(record)
-    own = [item for item in fields(record) if item.name != "values"]
+    own = [item for item in fields(record) if item.name not in SETTINGS]
     if isinstance(entry.value, record):
         given = {item.name: entry.holding(getattr(entry.value, item.name), item.name) for item in own}
     else:
@@ -128,7 +128,7 @@ def _read(hint: Any, entry: Entry) -> Any:
 
 
 def _by_field(record: type, entry: Entry, extra: tuple[str, ...] = (), without: tuple[str, ...] = ()) -> Fields:
-    names = {key_of(record, item.name): item.name for item in fields(record) if item.name != "values"}
+    names = {key_of(record, item.name): item.name for item in fields(record) if item.name not in SETTINGS}
     common = ("kind", "parameters") if issubclass(record, Model) else ()
     keys = [*(key for key in names if key not in without), *extra, *common]
     found = entry.table(keys, {name: key for key, name in names.items() if key in keys})

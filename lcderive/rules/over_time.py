@@ -29,6 +29,16 @@ class OverTime(Solution):
         """Writes the steps for those of `working.asks` that are its own, after any on the steady state."""
 
 
+class Timeless(OverTime):
+    """For a kind of model that has no quantities of this sort."""
+
+    def quantities(self) -> Quantities:
+        return {}
+
+    def explain(self, working: Working) -> None:
+        return
+
+
 class Both(Solution):
     """The model's own names, which are `taken`, come before those of the quantities over time."""
 

@@ -20,6 +20,7 @@ from lcderive.model import syntax
 from lcderive.model.base import Model
 from lcderive.model.expressions import CONSTANTS, Builder, cannot_read, is_function, wrong_count
 from lcderive.model.flow_names import amount_keys, stream_keys, with_stream_keys, with_streams_quoted
+from lcderive.model.operations import is_operation
 from lcderive.model.parameters import general_laws, refuse_unspecified, unspecified_functions
 from lcderive.model.quantity_names import match_name, place_of, state_label, with_quotes
 from lcderive.model.sample_path import line_key
@@ -38,6 +39,10 @@ class Solver(Protocol):
     def __call__(self, model: Model, asked: Iterable[str] = (), *, guide: Point | None = None) -> "Queries": ...
 
 
+# The value of a derivative or a limit, given the variables of the sums and integrals around it.
+Calculus = Callable[["Queries", Node, Mapping[str, sp.Symbol]], sp.Expr]
+
+
 class Queries:
     """The quantities of a solution. A parameter of `model` stands for its value, where it has one.
 
@@ -45,8 +50,11 @@ class Queries:
     `solve` gives the quantities of the same model at other values.
     """
 
-    def __init__(self, solution: Solution, model: Model, solve: "Solver | None" = None) -> None:
-        self.solution, self.model, self.solve = solution, model, solve
+    def __init__(
+        self, solution: Solution, model: Model, solve: "Solver | None" = None, calculus: Calculus | None = None
+    ) -> None:
+        self.solution, self.model, self.solve, self.calculus = solution, model, solve, calculus
+        self._apart: list[sp.Basic] | None = None
         self.definitions = Definitions(model, solution)
         self.names = self.definitions.parameters()
         self.names |= {symbol.name: model.values.get(symbol, symbol) for symbol in (*model.parameters, *model.values)}
@@ -80,9 +88,19 @@ class Queries:
 
     def conditions(self) -> list[sp.Basic]:
         """What the remaining symbols must meet for the formulas to hold."""
+        if self._apart is not None and not self._computed:
+            return self._apart
         of_parameters = (need for need in self._described if not need.has(LEVEL))  # a jump's law may use the level
         needed = (need.xreplace(self.model.values) for need in (*of_parameters, *self.solution.conditions()))
-        return [need for need in dict.fromkeys(needed) if need.free_symbols or need.has(AppliedUndef)]
+        return [
+            need
+            for need in dict.fromkeys([*needed, *(self._apart or ())])
+            if need.free_symbols or need.has(AppliedUndef)
+        ]
+
+    def stands_apart(self, conditions: Iterable[sp.Basic]) -> None:
+        """Notes an answer from other solutions, as a limit is. This one's conditions wait until it is itself used."""
+        self._apart = list(dict.fromkeys([*(self._apart or ()), *conditions]))
 
     def value(self, text: str) -> sp.Expr:
         """The exact number or formula that a text asks for."""
@@ -188,6 +206,10 @@ class Queries:
 
     def resolve(self, node: Node) -> sp.Basic | None:
         """For `expressions.build`: the value of a node that is a quantity, and None for any other."""
+        if is_operation(node):
+            if self.calculus is None:
+                raise Unsupported("Derivatives and limits are not given here. Ask eval or derive for them.")
+            return self.calculus(self, node, self._bound)
         if not self._is_quantity(node):
             return None
         return self._by_cases(lambda: _as_value(self._follow(node), _written(node)))
@@ -230,6 +252,10 @@ class Queries:
 
     def names_quantity(self, node: Node) -> bool:
         """A name that is no quantity, and nothing else either, is refused."""
+        if is_operation(node):
+            return True
+        if is_operation(getattr(node, "owner", node)):
+            raise InputError(f"A derivative or a limit is a number, and has no '.{getattr(node, 'name', '')}'.")
         root = _root(node)
         if isinstance(root, Name | Text) and not self._is_quantity(node):
             known = root.name in (*self.names, *CONSTANTS, *VARIABLES) if node is root else is_function(root.name)
@@ -240,7 +266,7 @@ class Queries:
 
     def _is_quantity(self, node: Node) -> bool:
         root = _root(node)
-        if not isinstance(root, Name | Text):
+        if not isinstance(root, Name | Text) or is_operation(node):
             return False
         key = match_name(root.name, self.quantities)
         if isinstance(root, Name) and not _has_attribute(node):

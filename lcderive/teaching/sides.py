@@ -15,6 +15,7 @@ from lcderive.algebra.variables import COUNT, LEVEL
 from lcderive.errors import InputError, LcderiveError, Unsupported, suggestion
 from lcderive.laws.distribution import Distribution, compare
 from lcderive.model.expressions import CONSTANTS, Builder
+from lcderive.model.operations import is_operation, taken, text_of
 from lcderive.model.quantity_names import match_name, write_state
 from lcderive.model.symbols import VARIABLES
 from lcderive.model.syntax import EULER, Attribute, Call, Name, Node, Number, Primed, Text, walk
@@ -22,7 +23,7 @@ from lcderive.model.writing import write_expression
 from lcderive.rules.arguments import Integrand, Limit, Span, bound_symbols, is_expectation, span_of
 from lcderive.rules.queries import Queries
 from lcderive.rules.solution import ByName
-from lcderive.teaching.cubics import SummedQueries
+from lcderive.rules.summed import SummedQueries
 from lcderive.teaching.obligations import CarefulBuilder, Obligation
 from lcderive.teaching.ranges import Ray, Reach, rays_of
 from lcderive.teaching.wording import SHORTHANDS, Claim
@@ -95,8 +96,11 @@ class Reading(SummedQueries):
         self._rays += list(rays_of(claim, self._in_bounds))
         given = set(self.names)
         # Quantities come first, as their arguments say what the variables are. One that fails does so again later.
-        for node in claim.nodes():
-            if isinstance(node, Call) and self._is_quantity(self._in_full(node.function)[0]):
+        limits = (each for each in map(taken, filter(is_operation, claim.nodes())) if each.end is not None)
+        moved = {part for each in limits for part in walk(each.quantity)}  # read as the name moves, and not here
+        for node in sorted(claim.nodes(), key=is_operation):
+            is_called = isinstance(node, Call) and self._is_quantity(self._in_full(node.function)[0])
+            if (is_called or is_operation(node)) and node not in moved:
                 with suppress(LcderiveError):
                     self._mention(node)
         self.names = {name: VARIABLES[name] for name in claim.names() & VARIABLES.keys()} | self.names
@@ -179,6 +183,8 @@ class Reading(SummedQueries):
             if not isinstance(value, sp.Expr) or value.is_Matrix:
                 raise InputError(f"{name} is not a single number or formula.")
             self._mentions[node] = Mention(sp.Symbol(name, real=True), value)
+        if is_operation(node) and node not in self._mentions:
+            self._mentions[node] = Mention(sp.Symbol(text_of(node), real=True), self.resolve(node))
         if node not in self._mentions:
             function, order = self._in_full(node.function) if isinstance(node, Call) else (node, 0)
             if not self._is_quantity(function):

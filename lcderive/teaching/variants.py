@@ -24,8 +24,8 @@ from lcderive.errors import InputError, LcderiveError, Unsupported
 from lcderive.laws.passage import defects_unsaid
 from lcderive.model.base import Model
 from lcderive.rules.queries import Queries
+from lcderive.rules.summed import SummedQueries
 from lcderive.rules.writing import is_number
-from lcderive.teaching.cubics import SummedQueries
 from lcderive.teaching.pleasant import bits_of, pleasant_value
 from lcderive.teaching.search import Solutions, domain_of
 

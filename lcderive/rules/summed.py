@@ -17,7 +17,7 @@ class SummedQueries(Queries):
     """Shares what `solved` has computed."""
 
     def __init__(self, solved: Queries, keep_radicals: bool = False) -> None:
-        super().__init__(solved.solution, solved.model, solved.solve)
+        super().__init__(solved.solution, solved.model, solved.solve, solved.calculus)
         self.quantities, self._computed, self._keep_radicals = solved.quantities, solved._computed, keep_radicals
 
     def member(self, owner: Any, typed: str, owner_name: str = "") -> Any:

@@ -1,0 +1,68 @@
+"""Values that were written in others, such as lambda = rho*mu.
+
+They are numbers once the model is loaded, and `Model.ties` remembers how they were written: each after those that it
+uses. When one name moves, those that are tied to it move along.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TypeVar
+
+import sympy as sp
+
+from lcderive.model.base import Definition, Model
+from lcderive.model.functions import with_values
+from lcderive.model.symbols import settled
+
+AnyModel = TypeVar("AnyModel", bound=Model)
+
+
+def by_name(expression: sp.Expr, values: Mapping[str, sp.Expr]) -> sp.Expr:
+    return with_values(expression, {s: values[s.name] for s in expression.free_symbols if s.name in values})
+
+
+def live_ties(model: Model) -> dict[str, sp.Expr]:
+    """Those that the values still bear out, with the values of the further names that they are written in."""
+    return _live(model)[0] if model.ties else {}
+
+
+def _live(model: Model) -> tuple[dict[str, sp.Expr], dict[str, sp.Expr]]:
+    """With the number that each name stands for."""
+    own = {symbol.name for symbol in model.parameters}
+    numbers, ties = {symbol.name: value for symbol, value in model.values.items()}, {}
+    for name, formula in model.ties:
+        value = by_name(formula, numbers)
+        if not value.free_symbols and (name not in own or numbers.get(name) == value):
+            ties[name], numbers[name] = formula, value
+    for name in reversed(list(ties)):
+        if name not in own and not any(name in map(str, formula.free_symbols) for formula in ties.values()):
+            del ties[name]
+    return ties, numbers
+
+
+def untied(model: AnyModel, *names: str) -> AnyModel:
+    """The same model at the same values, in which these names can be given others.
+
+    What is tied to them is written in them, and can still be named in a quantity. Their own ties are cut.
+    """
+    if not model.ties:
+        return model
+    ties, numbers = _live(model)
+    formulas: dict[str, sp.Expr] = {}
+    for name, formula in ties.items():
+        if name not in names and any(symbol.name in (*names, *formulas) for symbol in formula.free_symbols):
+            formulas[name] = by_name(formula, formulas)
+    own = {symbol.name: symbol for symbol in model.parameters}
+    used = {symbol for formula in formulas.values() for symbol in formula.free_symbols}
+    symbols = settled(used, (), numbers) | own
+    for name, formula in formulas.items():  # what a count is written in is a count
+        if name in own and own[name].is_integer:
+            whole = (s.name for s in formula.free_symbols if s.name not in own and numbers[s.name].is_Integer)
+            symbols |= {each: sp.Symbol(each, **{**symbols[each].assumptions0, "integer": True}) for each in whole}
+    kept = tuple((name, formula) for name, formula in model.ties if name not in (*names, *formulas))
+    if not formulas:
+        return replace(model, ties=kept)
+    formulas = {name: by_name(formula, symbols) for name, formula in formulas.items()}
+    moved = replace(model, values={own[name]: formulas[name] for name in formulas.keys() & own}).substituted()
+    moved = replace(moved, quantities=(*moved.quantities, Definition("", "", tuple(formulas.items()))), ties=kept)
+    return replace(moved, values={s: numbers[s.name] for s in moved.parameters if s.name in numbers})
