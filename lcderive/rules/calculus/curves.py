@@ -27,7 +27,7 @@ from lcderive.model.symbols import VARIABLES
 from lcderive.model.syntax import Attribute, Call, Name, Node
 from lcderive.model.ties import untied
 from lcderive.model.writing import write_expression
-from lcderive.rules.arguments import Limit, Span
+from lcderive.rules.arguments import Integrand, Limit, Span
 from lcderive.rules.family import Family
 from lcderive.rules.queries import Queries
 from lcderive.rules.summed import SummedQueries
@@ -59,7 +59,7 @@ class _Inside(SummedQueries):
     def __init__(self, solved: Queries, names: Mapping[str, Any], roaming: Iterable[sp.Symbol] = ()) -> None:
         super().__init__(solved)
         self.names, self._roaming = {**names, **self.names}, tuple(roaming)
-        self.spans: list[tuple[Node, Span]] | None = None  # if it is a list, they are noted and nothing is worked out
+        self.spans: list[tuple[Node, Span]] | None = None  # if it is a list, those of the arguments are noted in it
 
     def _respect(self, limit: Limit, call: Call) -> None:
         if limit.outside is not sp.nan and (steady := self._without_roaming(limit.condition)) is not None:
@@ -74,10 +74,10 @@ class _Inside(SummedQueries):
         if not (isinstance(test, sp.Ge | sp.Gt) and test.rhs == 0 and test.has(*self._roaming)):
             return None
         fixed, moving = test.lhs.as_independent(*self._roaming, as_Add=False)
-        return test.func(fixed, 0) if fixed.free_symbols and self._algebra().sign(moving) == 1 else None
+        return sp.Gt(fixed, 0) if fixed.free_symbols and self._algebra().sign(moving) == 1 else None
 
     def _applied(self, function: Callable[..., Any], call: Call, spans: Sequence[Span]) -> Any:
-        if self.spans is not None:
+        if self.spans is not None and not any(isinstance(span, Integrand) for span in spans):
             self.spans += zip(reversed(call.arguments), reversed(spans), strict=False)
         return super()._applied(function, call, spans)
 
@@ -225,7 +225,8 @@ class Curve:
     def _found(self, near: Point | None) -> Formula | None:
         if self.is_parameter:
             found = self._family.formulas(near)
-            return found and Formula(found.values[0], found.conditions)
+            apart = [sp.Ne(border, 0, evaluate=False) for border in found.borders] if found else []
+            return Formula(found.values[0], (*found.conditions, *apart)) if found else None
         reader = self._reader(self._queries, self.symbol)
         with suppress(LcderiveError):
             return Formula(reader.value(self.text), tuple(reader.needs))

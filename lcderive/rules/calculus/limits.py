@@ -16,11 +16,13 @@ from lcderive.model.functions import with_values
 from lcderive.model.writing import write_expression
 from lcderive.rules.calculus.curves import Curve, Formula
 from lcderive.rules.calculus.estimates import Estimate, Values, limit_of_values
+from lcderive.rules.effort import TooLong, within
 from lcderive.rules.writing import is_number
 
 # A point this near to the end shows on which side of it the model makes sense, and which case holds there.
 NEAR, FAR = 2**30, 2**5
 SHOWN_DIGITS = 6
+MOST_SECONDS = 8.0
 
 
 @dataclass(frozen=True)
@@ -103,6 +105,12 @@ def _beside(curve: Curve, approach: Approach, usual: Formula | None, earlier: li
 
 def by_formula(formula: Formula, approach: Approach) -> Reached | None:
     """None unless it holds all the way to the end, has a limit, and balls bear that out."""
+    with suppress(TooLong):
+        return within(MOST_SECONDS, lambda: _by_formula(formula, approach))
+    return None
+
+
+def _by_formula(formula: Formula, approach: Approach) -> Reached | None:
     with suppress(Undecided, ZeroDivisionError):
         if (conditions := approach.remaining(formula.conditions)) is None:
             return None

@@ -1,0 +1,176 @@
+"""`diff` and `limit`. Expected values are textbook formulas, differentiated or taken to the limit by hand."""
+
+import math
+import pickle
+from dataclasses import replace
+
+import mpmath
+import pytest
+import sympy as sp
+from flint import arb
+
+import lcderive
+from lcderive.algebra.approach import Approach
+from lcderive.algebra.domain import Domain
+from lcderive.algebra.extrapolation import Table
+from lcderive.api.evaluation import evaluate
+from lcderive.errors import InputError, NoSteadyState, Unsupported
+from lcderive.model import syntax
+from lcderive.model.loading import load_model
+from lcderive.model.operations import text_of
+
+lam, mu, K, c = (sp.Symbol(name, positive=True) for name in ("lambda", "mu", "K", "c"))
+x = sp.Symbol("x", real=True)
+DAM = {"level": {"decay": 1, "upper": "K"}, "jump": [{"direction": "up", "rate": "lambda", "size": "Exp(mu)"}]}
+RISK = {"kind": "risk", "premium": "c", "rate": "lambda", "claim": "Exp(mu)"}
+CHAIN = {"kind": "chain", "time": "discrete", "states": ["a", "b"], "matrix": [["1 - p", "p"], ["q", "1 - q"]]}
+TANDEM = {
+    "kind": "network",
+    "node": [{"name": "a", "rate": "mu", "arrivals": "lambda", "routing": {"b": 1}}, {"name": "b", "rate": 3}],
+}
+
+
+def found(model, text, values=None):
+    result = evaluate(load_model(model, values, used_in=[text]), [text])
+    if result.refusals:
+        raise result.refusals[text]
+    return result.answers[text].text, " ".join(result.notes)
+
+
+def formula(model, text, values=None):
+    value = sp.S(lcderive.derive(model, values, only=text).exact(text))
+    return value.xreplace({s: x if s.name == "x" else sp.Symbol(s.name, positive=True) for s in value.free_symbols})
+
+
+@pytest.mark.parametrize(
+    ("model", "text", "values", "expected"),
+    [
+        ("M/M/1", "diff(L, lambda)", {}, mu / (mu - lam) ** 2),
+        ("M/M/1", "diff(diff(W, mu), mu)", {}, 2 / (mu - lam) ** 3),
+        ("M/M/1", "diff(sojourn.cdf(x), x)", {}, (mu - lam) * sp.exp((lam - mu) * x)),
+        ("M/E2/1", "limit((1 - 2*lambda/mu)*Wq, lambda, mu/2)", {}, 3 / (2 * mu)),
+        # Kingman: the scaled wait is exponential, with the mean E[S²]/(2 E[S]).
+        ("M/E3/1", "limit(wait.sf(x/(1 - 3*lambda/mu)), lambda, mu/3)", {}, sp.exp(-mu * x / 2)),
+        ("D/M/1", "limit((1 - lambda/mu)*Wq, lambda, mu)", {}, 1 / (2 * mu)),
+        ("M/M/c", "limit((1 - lambda/(c*mu))*Wq, lambda, c*mu)", {}, 1 / (c * mu)),
+        ("M/M/c", "limit(L, c, oo)", {}, lam / mu),
+        ("M/M/1", "limit(Wq/lambda, lambda, 0)", {}, 1 / mu**2),
+        ("M/M/1/K", "limit(L, lambda, mu)", {}, K / 2),
+        ("M/M/1", "limit(exp(x)*wait.sf(x), x, oo)", {"lambda": 1, "mu": 2}, sp.S.Half),
+        ("M/M/1", "limit(wait.cdf(x), x, 0)", {}, 1 - lam / mu),
+        # With equal rates the general formulas read 0/0. The number present is then uniform, and L′ is its variance.
+        ("M/M/1/K", "diff(L, lambda)", {"lambda": 1, "mu": 1, "K": 4}, 2),
+        (DAM, "limit(level.mean, lambda, mu)", {}, mu * K**2 / (2 + 2 * mu * K)),
+        (RISK, "diff(ruin(u), u)", {"c": 2, "lambda": 1, "mu": 1}, -sp.exp(-sp.Symbol("u", positive=True) / 2) / 4),
+        (CHAIN, "diff(stationary(b), p)", {"p": 1, "q": "1/2"}, sp.Rational(2, 9)),
+        ("M/M/1/K", "diff(limit(P_block, K, oo), lambda)", {"lambda": 2, "mu": 1}, sp.Rational(1, 4)),
+    ],
+)
+def test_formulas(model, text, values, expected):
+    assert sp.simplify(formula(model, text, values) - expected) == 0
+
+
+def test_a_limit_needs_no_steady_state_at_the_value_that_is_set():
+    assert found("M/M/1", "limit((1 - lambda/mu)*Wq, lambda, mu)", {"lambda": 9, "mu": 2}) == ("0.5", "")
+    assert found(TANDEM, "limit((2 - lambda)*L, lambda, 2)", {"lambda": 9, "mu": 2}) == ("2", "")
+
+
+def test_a_limit_keeps_the_conditions_on_the_other_symbols_and_has_cases():
+    assert found(TANDEM, "limit((mu - lambda)*L, lambda, mu)") == ("mu", "This holds where mu < 3.")
+    blocked = formula("M/M/1/K", "limit(P_block, K, oo)")
+    assert [blocked.subs({lam: rate, mu: 2}) for rate in (1, 8)] == [0, sp.Rational(3, 4)]
+
+
+def test_roots_and_quantiles_are_differentiated_implicitly():
+    def wait(text, rate):
+        return float(lcderive.derive("M/E5/1", {"lambda": 1, "mu": rate})[text])
+
+    for text in ("wait.cdf(2)", "wait.ppf(0.9)"):
+        number, notes = found("M/E5/1", f"diff({text}, mu)", {"lambda": 1, "mu": 7})
+        assert float(number) == pytest.approx((wait(text, "7.00001") - wait(text, "6.99999")) / 2e-5, rel=1e-8)
+        assert not notes
+
+
+def test_values_alone_give_only_right_digits():
+    """The loss of Halfin and Whitt's many servers, and the slope of a Poisson chance in a queue with no formula."""
+    number, notes = found("M/M/c", "limit(P_wait, c, oo)", {"lambda": "c - sqrt(c)", "mu": 1})
+    assert "estimated" in notes and len(number) > 8
+    assert float(number) == pytest.approx(
+        float(1 / (1 + mpmath.ncdf(1) / mpmath.npdf(1))), abs=10.0 ** (2 - len(number))
+    )
+
+
+def test_a_numerical_law_is_differentiated_by_differences():
+    path = {"level": {"decay": "1 + sqrt(x)"}, "jump": [{"direction": "up", "rate": 1, "size": "Gamma(5/2, 2)"}]}
+    number, notes = found(path, "diff(level.cdf(u), u)", {"u": 1})
+    assert "estimated" in notes and 7 < len(number) < 16
+    assert float(number) == pytest.approx(lcderive.derive(path).level.pdf(1), abs=10.0 ** (2 - len(number)))
+
+
+@pytest.mark.parametrize(
+    ("model", "text", "values", "error", "words"),
+    [
+        ("M/M/1", "diff(wait.median, lambda)", {"lambda": 1, "mu": 2}, InputError, "0 from below, and 1 from above"),
+        ("M/M/1", "limit(sign(mu - 2)*Wq, mu, 2)", {"lambda": 1}, InputError, "-1/2 from below, and to 1/2 from"),
+        ("M/M/c", "diff(Wq, c)", {}, InputError, "whole number"),
+        ("M/Ek/1", "diff(Wq, k)", {"k": 3}, InputError, "number of phases"),
+        ("M/M/1", "diff(number.pmf(k), k)", {}, InputError, "whole number"),
+        ("M/M/1", "diff(Wq, nu)", {}, InputError, "neither a parameter"),
+        ("M/M/1", "diff(Wq)", {}, InputError, "Expected diff"),
+        ("M/M/1", "limit(Wq, mu, mu + 1)", {}, InputError, "written in mu"),
+        ("M/M/1", "limit(Wq, mu, -1)", {}, InputError, "never negative"),
+        ("M/M/1", "limit(Wq, lambda, 2*mu)", {}, NoSteadyState, "lambda < mu"),
+        ("M/M/1", "limit(P0, lambda, 1.001)", {"mu": 1}, NoSteadyState, "cannot tend"),
+        ("M/M/1", "limit(sin(mu)*P0, mu, oo)", {"lambda": 1}, Unsupported, "No limit"),
+        ("M/G/1", "diff(wait.lst(s), B1)", {}, Unsupported, "depends on B1 through"),
+    ],
+)
+def test_refusals(model, text, values, error, words):
+    with pytest.raises(error, match=words):
+        found(model, text, values)
+
+
+def test_values_written_in_others_move_along():
+    """Wq = ρ/(μ(1 − ρ)) in the load, and λ/(μ(μ − λ)) in the rate."""
+    d = lcderive.derive("M/M/1", {"lambda": "rho*mu", "rho": "1/2", "mu": 2})
+    for solved in (d, pickle.loads(pickle.dumps(d)), lcderive.derive(d.model)):
+        assert [solved[f"diff(Wq, {name})"] for name in ("mu", "rho", "lambda")] == [sp.Rational(-1, 4), 2, 1]
+    assert d["limit((1 - lambda/mu)*Wq, rho, 1)"] == sp.S.Half
+    assert list(d.sweep("Wq", "mu", [1, 4])) == [1, 0.25]
+    # Once the values no longer bear the tie out, it is gone.
+    changed = replace(
+        d.model, values={symbol: sp.Integer(3 if symbol.name == "mu" else 1) for symbol in d.model.values}
+    )
+    assert lcderive.derive(changed)["diff(Wq, mu)"] == sp.Rational(-5, 36)
+
+
+def test_own_quantities_and_prices():
+    model = {"kind": "queue", "arrival": "Exp(1)", "service": "Exp(mu)", "parameters": {"mu": 3, "h": 8}}
+    d = lcderive.derive(model | {"quantities": {"cost": "h*L + mu", "margin": "diff(cost, mu)"}})
+    assert (d["margin"], d["diff(margin, h)"]) == (-1, sp.Rational(-1, 4))
+
+
+def test_claims():
+    d = lcderive.derive("M/M/1")
+    assert d.check("diff(wait.cdf(x), x) = wait.pdf(x)", "limit((1 - lambda/mu)*Wq, lambda, mu) = 1/mu")
+    assert not d.check("diff(W, mu) = 1/(mu - lambda)^2")
+
+
+def test_balls_bear_out_only_the_true_limit():
+    approach = Approach(lam, sp.S.Zero, 1)
+    assert approach.is_borne_out(sp.sin(mu * lam) / lam, mu, Domain())
+    assert not approach.is_borne_out(sp.sin(mu * lam) / lam, mu + sp.Rational(1, 10**6), Domain())
+    assert not approach.is_borne_out(1 - lam, sp.oo, Domain())
+
+
+def test_a_term_that_has_yet_to_take_over_stops_the_extrapolation():
+    """1/K looks like the whole story for a loss near full load, until K is of the order of 1/(1 − ρ)."""
+    table, rho = Table(1), 0.9999
+    for size in (2**k for k in range(3, 11)):
+        table.add(arb((1 - rho) / math.expm1(-size * math.log(rho)), 1e-15))
+    assert table.estimate() is None or table.estimate().contains(0)
+
+
+@pytest.mark.parametrize("text", ['a - (b - c)/2^(-k)*"x y".f(0.125, [1, 2])', "1 if not a < b <= c or d else (e)^2"])
+def test_a_tree_is_written_as_it_reads(text):
+    assert syntax.parse(text_of(syntax.parse(text))) == syntax.parse(text)
