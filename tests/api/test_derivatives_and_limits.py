@@ -26,7 +26,8 @@ RISK = {"kind": "risk", "premium": "c", "rate": "lambda", "claim": "Exp(mu)"}
 CHAIN = {"kind": "chain", "time": "discrete", "states": ["a", "b"], "matrix": [["1 - p", "p"], ["q", "1 - q"]]}
 TANDEM = {
     "kind": "network",
-    "node": [{"name": "a", "rate": "mu", "arrivals": "lambda", "routing": {"b": 1}}, {"name": "b", "rate": 3}],
+    "node": [{"name": "a", "rate": "mu", "arrivals": "lambda"}, {"name": "b", "rate": 3}],
+    "routing": [[0, 1], [0, 0]],
 }
 
 
@@ -92,7 +93,7 @@ def test_roots_and_quantiles_are_differentiated_implicitly():
 
 
 def test_values_alone_give_only_right_digits():
-    """The loss of Halfin and Whitt's many servers, and the slope of a Poisson chance in a queue with no formula."""
+    """With many servers and λ = c − √c, the chance of waiting tends to 1/(1 + Φ(1)/φ(1))."""
     number, notes = found("M/M/c", "limit(P_wait, c, oo)", {"lambda": "c - sqrt(c)", "mu": 1})
     assert "estimated" in notes and len(number) > 8
     assert float(number) == pytest.approx(

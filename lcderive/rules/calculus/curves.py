@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -178,11 +179,14 @@ class Curve:
         return self._reader(self._queries.solve(model, asked, guide=guide), place)
 
     def _reader(self, solved: Queries, place: sp.Expr, in_cases: bool = True) -> Queries:
+        if self.is_parameter:
+            return _Inside(solved, self._names, (*self._roaming, *[self.symbol] * in_cases))
+        # A price is a parameter of the model, though not of its solution.
+        solved, priced = copy(solved), {symbol: place for symbol in self.model.parameters if symbol.name == self.name}
+        values = {symbol: value for symbol, value in {**self.model.values, **priced}.items() if value != symbol}
+        solved.model = replace(self.model, values=values)
         reader = _Inside(solved, self._names, (*self._roaming, *[self.symbol] * in_cases))
-        if not self.is_parameter:  # what is tied to it moves along
-            values = {**self.model.values, **{s: place for s in self.model.parameters if s.name == self.name}}
-            pairs = (pair for each in self.model.quantities for pair in each.parameters)
-            reader.names |= {name: value.xreplace(values) for name, value in pairs} | {self.name: place}
+        reader.names[self.name] = place
         return reader
 
     def read(self, end: Node) -> sp.Expr:
