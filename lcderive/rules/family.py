@@ -16,7 +16,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.digits import refine
-from lcderive.algebra.domain import Point
+from lcderive.algebra.domain import Point, admits
 from lcderive.algebra.nodes import Computed
 from lcderive.algebra.open_questions import open_questions
 from lcderive.algebra.variables import COUNT, LEVEL
@@ -72,6 +72,8 @@ class Family:
         return self._formulas.get(key)
 
     def _in_symbols(self, near: Point) -> Formulas | None:
+        if not all(admits(symbol, value) for symbol, value in near.items()):
+            return None
         values, needs = [], []
         try:
             with open_questions() as unknown:
@@ -81,10 +83,8 @@ class Family:
                     needs += queries.needs
             needs += [*queries.conditions(), *queries.solution.unsaid(), *self._switched_on()]
             stable = tuple(need for need in queries.solution.stability() if need in needs and _is_order(need))
-        except LcderiveError:  # whatever is wrong at every point is said at the first
+        except Exception:  # symbols defeat more than numbers do, and whatever is wrong at a point is said there
             return None
-        except (ArithmeticError, NotImplementedError, RecursionError, TypeError, sp.PolynomialError):
-            return None  # SymPy is defeated by the symbols, and may well manage the numbers
         conditions = tuple(dict.fromkeys(need for need in needs if need != sp.true))
         return Formulas(tuple(values), conditions, stable, self._borders(conditions, unknown))
 
@@ -182,7 +182,7 @@ def _of_parameters(point: Point) -> Point:
 
 def _if_closed(formulas: Formulas, point: Point) -> tuple[sp.Expr, ...] | None:
     """What an integral or an endless series would give, the solver may give better."""
-    return formulas.at(point) if formulas.is_closed else None
+    return formulas.at(point, hold_long=True) if formulas.is_closed else None
 
 
 def _is_order(condition: sp.Basic) -> bool:

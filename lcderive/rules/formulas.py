@@ -1,22 +1,25 @@
 """Quantities as formulas in the parameters that vary, and their values at a point."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import cache, cached_property
+from typing import Any
 
 import sympy as sp
-from flint import acb, ctx
+from flint import acb, arb, ctx, fmpq
 from sympy.core.function import AppliedUndef
 
-from lcderive.algebra.balls import Evaluator, enclose
+from lcderive.algebra.balls import LONG_NUMBER, Evaluator, enclose
 from lcderive.algebra.domain import Point, admits, condition_at
 from lcderive.algebra.fractions import Fractions, as_rational
-from lcderive.algebra.nodes import Computed
+from lcderive.algebra.nodes import Computed, Held
 from lcderive.errors import LcderiveError, Unsupported
 from lcderive.model.functions import with_values
 
 BITS = 128
+PLAIN_DENOMINATOR = 10**9
 # A value that is finite at none of these is taken to have a divisor that vanishes.
 PRECISIONS = (BITS, 4 * BITS, 16 * BITS)
 
@@ -79,13 +82,21 @@ class Formulas:
         past = (need for need in beyond if need.free_symbols <= point.keys())
         return any(at.holds(need) for need in past) and at.meets((*others, *self._apart))
 
-    def at(self, point: Point) -> tuple[sp.Expr, ...] | None:
-        """None where they do not cover the point. A number that is too long to write out comes as a ball."""
+    @cached_property
+    def _long(self) -> frozenset[sp.Expr]:
+        return frozenset(value for value in self.values if len([*sp.preorder_traversal(value)]) > LONG_NUMBER)
+
+    def at(self, point: Point, hold_long: bool = False) -> tuple[sp.Expr, ...] | None:
+        """None where they do not cover the point. A number that is too long to write out comes as a ball.
+
+        With `hold_long`, a long formula is filled in only if its exact form is asked for, which is much quicker.
+        """
         if not (at := _At(point)).meets((*self.conditions, *self._apart)):
             return None
         is_number = self.is_closed and self.symbols <= point.keys()
+        held = self._long if hold_long else frozenset()
         try:
-            return tuple(at.number(value) if is_number else at.formula(value) for value in self.values)
+            return tuple(at.number(value, value in held) if is_number else at.formula(value) for value in self.values)
         except (LcderiveError, ZeroDivisionError):
             return None
 
@@ -140,15 +151,42 @@ class _At:
                 return ball
         raise Unsupported("The formula gives no number here.")
 
-    def number(self, value: sp.Expr) -> sp.Expr:
+    def number(self, value: sp.Expr, hold: bool) -> sp.Expr:
         if (fraction := self.fractions(value)) is not None:
             return as_rational(fraction)
-        self.ball(value)  # SymPy overlooks a divisor that is 0 only once it is simplified
+        ball = self.ball(value).real  # SymPy overlooks a divisor that is 0 only once it is simplified
+        in_balls = cache(lambda bits: self._evaluator()(value).real)
         if self.fractions.is_long:
-            return Computed(cache(lambda bits: self._evaluator()(value).real))
+            return Computed(in_balls)
+        if hold and not _may_be_a_fraction(ball):  # a tie with a fraction is shown only by the exact form
+            return _Unfilled(in_balls, lambda: self.formula(value))
         return self.formula(value)
 
     def formula(self, value: sp.Expr) -> sp.Expr:
         if (filled := with_values(value, self.point)).has(sp.nan, sp.zoo, sp.oo, -sp.oo):
             raise Unsupported("The formula gives no finite value here.")
         return filled
+
+
+class _Unfilled(Held):
+    """Its formula is written only when it is read."""
+
+    _write: Callable[[], sp.Expr]
+
+    def __new__(cls, enclose: Callable[[int], arb], write: Callable[[], sp.Expr]) -> "_Unfilled":
+        self: Any = Computed.__new__(cls, enclose)
+        self._write = write
+        return self
+
+    @cached_property
+    def exact(self) -> sp.Expr:
+        return self._write()
+
+
+def _may_be_a_fraction(ball: arb) -> bool:
+    with ctx.workprec(BITS):
+        if not ball.abs_upper() < 2**BITS:
+            return True
+        nearest = Fraction(int((ball.mid() * 2**BITS).floor().mid().unique_fmpz()), 2**BITS)
+        nearest = nearest.limit_denominator(PLAIN_DENOMINATOR)
+        return ball.overlaps(arb(fmpq(nearest.numerator, nearest.denominator)))

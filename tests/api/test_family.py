@@ -10,6 +10,7 @@ from sympy import Integer, Rational
 from lcderive.algebra.balls import enclose
 from lcderive.algebra.digits import as_float
 from lcderive.algebra.fractions import Fractions, as_rational
+from lcderive.algebra.nodes import Held
 from lcderive.api.solving import with_values_put_in
 from lcderive.errors import InputError, NoSteadyState
 from lcderive.model.loading import load_model
@@ -115,6 +116,22 @@ def test_a_formula_is_the_solvers_answer_or_none(source, values, name, text, ins
     formulas = family.formulas(point := {symbol: sp.S(inside)})
     assert as_float(formulas.at(point)[0]) == pytest.approx(as_float(family.solved_at(point).value(text)), rel=1e-14)
     assert [formulas.at({symbol: sp.S(value)}) for value in outside] == [None] * len(outside)
+
+
+def test_a_long_formula_is_held_unless_it_may_be_a_fraction():
+    family, rate = family_of("M/M/1", {"mu": 1}, "lambda", "busy.lst(1/2)*(L + W + Wq + Lq)/(1 + lambda)")
+    formulas = family.formulas()
+    # The transform is (λ + 3/2 - √((λ + 3/2)² - 4λ))/(2λ), which is 3/5 at λ = 5/12. The rest is (1 + λ)/(1 - λ).
+    square, other = ({rate: value} for value in (Rational(5, 12), HALF))
+    (held,) = formulas.at(other, hold_long=True)
+    assert isinstance(held, Held) and sp.simplify(held.exact - (2 - sp.sqrt(2)) * 3) == 0
+    assert as_float(held) == pytest.approx(3 * (2 - 2**0.5), rel=1e-14)
+    assert formulas.at(square, hold_long=True) == (Rational(3, 5) * Rational(17, 7),)
+
+
+def test_a_point_that_the_symbol_excludes_has_no_formulas():
+    family, speed = family_of("clearing", {}, "c", "level.mean")
+    assert family.formulas({speed: sp.S.Zero}) is None
 
 
 def test_an_atom_in_symbols_counts_one_that_may_lie_on_it():
