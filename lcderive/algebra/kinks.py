@@ -21,7 +21,7 @@ from lcderive.algebra.stretch import Stretch
 from lcderive.algebra.thresholds import sign_changes, zeros
 from lcderive.errors import Unsupported
 
-MOST_STEPS, MOST_FORKS, MOST_SLOPES = 2000, 7, 3
+MOST_STEPS, MOST_FORKS, MOST_SLOPES = 300, 7, 3
 STAIRS = (sp.floor, sp.ceiling, sp.Mod)
 _CORNERS = (sp.Abs, sp.sign, sp.Min, sp.Max, sp.Heaviside)
 _AT_ZERO = (sp.log, sp.uppergamma, sp.lowergamma, sp.expint, sp.Ei, sp.besselk, sp.bessely, sp.besseli, sp.besselj)
@@ -79,7 +79,10 @@ def _forked(compute: Callable[[Domain], sp.Expr], domain: Domain, depth: int) ->
     if holding == failing:
         return holding
     first = holding.args if isinstance(holding, sp.Piecewise) else [(holding, sp.true)]
-    return sp.Piecewise(*((value, sp.And(condition, own)) for value, own in first), *later, evaluate=False)
+    cases = [*((value, sp.And(condition, own)) for value, own in first), *map(tuple, later)]
+    while len(cases) > 1 and cases[-2][0] == cases[-1][0]:
+        del cases[-2]
+    return sp.Piecewise(*cases, evaluate=False)
 
 
 def _too_many(fork: Fork) -> Unsupported:
@@ -144,9 +147,11 @@ def is_real_on(formula: sp.Expr, stretch: Stretch) -> bool:
     roots = (part.base for part in formula.atoms(sp.Pow) if not part.exp.is_integer)
     arguments = [*roots, *(part.args[-1] for part in formula.atoms(*_AT_ZERO) if not isinstance(part, sp.Ei))]
     arguments += [1 - part.args[0] ** 2 for part in formula.atoms(sp.asin, sp.acos)]
+    arguments = [each for each in arguments if each.has(stretch.variable)]
+    arguments += [part.base for part in formula.atoms(sp.Pow) if part.exp.has(stretch.variable)]
     if formula.has(sp.I, sp.nan, sp.zoo):
         return False
-    return not any(_is_negative(each, stretch, needed=True) for each in arguments if each.has(stretch.variable))
+    return not any(_is_negative(each, stretch, needed=True) for each in arguments)
 
 
 def _first_kink(formula: sp.Basic, x: sp.Symbol) -> sp.Basic | None:
@@ -183,7 +188,7 @@ def _signs(gap: sp.Expr, stretch: Stretch) -> Iterator[tuple[Stretch, int]]:
         return
     for part in _divided(stretch, _changes(gap, stretch)):
         if not is_real_on(gap, part):
-            raise Unsupported(f"{gap} is compared where it is no real number.")
+            raise Unsupported(f"{_named(gap, stretch.variable)} is compared where it is no real number.")
         if not gap.has(stretch.variable) and decided(sp.Eq(gap, 0), stretch.domain):
             yield part, 0
         else:
@@ -205,15 +210,20 @@ def _changes(gap: sp.Expr, stretch: Stretch) -> list[sp.Expr]:
 def _steps(stair: sp.Expr, stretch: Stretch) -> Iterator[tuple[Stretch, sp.Expr]]:
     x, inner = stretch.variable, stair.args[0] / (stair.args[1] if isinstance(stair, sp.Mod) else 1)
     for run in _divided(stretch, _changes(differentiate(inner, x), stretch)):
-        ends = [limit_at_end(inner, run, upper) for upper in (False, True)]
-        if any(end is None or end.free_symbols or end.is_infinite for end in ends):
-            raise Endless(f"The steps of {stair} cannot be listed.")
-        low, high = sorted(map(_floor, ends))
-        if high - low > MOST_STEPS:
-            raise Endless(f"{stair} has more than {MOST_STEPS} steps.")
-        for part in _divided(run, [point for k in range(low, high + 1) for point in _zeros(inner - k, run)]):
+        for part in _divided(run, [point for k in _crossed(stair, inner, run) for point in _zeros(inner - k, run)]):
             whole = _floor(substitute(inner, {x: part.point})) + isinstance(stair, sp.ceiling)
             yield part, stair.args[0] - whole * stair.args[1] if isinstance(stair, sp.Mod) else sp.Integer(whole)
+
+
+def _crossed(stair: sp.Expr, inner: sp.Expr, stretch: Stretch) -> range:
+    """The whole numbers that a monotone formula may pass."""
+    ends = [limit_at_end(inner, stretch, upper) for upper in (False, True)]
+    if any(end is None or end.free_symbols or end.is_infinite for end in ends):
+        raise Endless(f"The steps of {_named(stair, stretch.variable)} cannot be listed.")
+    low, high = sorted(map(_floor, ends))
+    if high - low > MOST_STEPS:
+        raise Endless(f"{_named(stair, stretch.variable)} has more than {MOST_STEPS} steps.")
+    return range(low, high + 1)
 
 
 def _floor(number: sp.Expr) -> int:
@@ -239,8 +249,8 @@ def _delicate(formula: sp.Expr, stretch: Stretch) -> Iterator[sp.Expr]:
             yield 1 - part.args[0] ** 2
         elif isinstance(part, sp.tan):
             yield sp.cos(part.args[0])
-        elif not (isinstance(part, _ON_THE_RIGHT) and stretch.sign(part.args[-1] + isinstance(part, _SHIFTED)) == 1):
-            raise Unsupported(f"It cannot be told where {part} is smooth.")
+        elif not (isinstance(part, _ON_THE_RIGHT) and stretch.sign(part.args[-1] + int(isinstance(part, _SHIFTED))) == 1):
+            raise Unsupported(f"It cannot be told where {_named(part, x)} is smooth.")
 
 
 def _zeros(gap: sp.Expr, stretch: Stretch, depth: int = MOST_SLOPES) -> list[sp.Expr]:
@@ -257,12 +267,40 @@ def _zeros(gap: sp.Expr, stretch: Stretch, depth: int = MOST_SLOPES) -> list[sp.
         if not is_below(sp.S.Zero, square := sp.factor(b * b - 4 * a * c), stretch.domain):
             return [-b / (2 * a)]
         return [(side * sp.sqrt(square) - b) / (2 * a) for side in (-1, 1)]
-    found = None if gap.has(sp.sin, sp.cos, AppliedUndef) else zeros(gap, x)
+    if waves := [wave for wave in gap.atoms(sp.sin, sp.cos) if wave.has(x)]:
+        if (found := _of_a_wave(gap, waves[0], stretch)) is not None:
+            return found
+    found = None if waves or gap.has(AppliedUndef) else zeros(gap, x)
     if found is not None and all(point.is_extended_real for point in found):
         return found
     if depth and gap.free_symbols == {x} and not (stretch.low.free_symbols or stretch.high.free_symbols):
         return _by_rolle(gap, stretch, depth)
-    raise Unsupported(f"The points at which {gap} is zero could not be found.")
+    raise _not_found(gap, x)
+
+
+def _of_a_wave(gap: sp.Expr, wave: sp.Expr, stretch: Stretch) -> list[sp.Expr] | None:
+    """Where the gap is linear in one sine or cosine, whose angle is linear in the variable."""
+    x, angle, height = stretch.variable, wave.args[0], sp.Dummy(real=True)
+    line, speed = gap.xreplace({wave: height}), angle.diff(x)
+    if line.free_symbols != {height} or line.diff(height).has(height) or not speed.is_number:
+        return None
+    if (level := -line.xreplace({height: 0}) / line.diff(height)) ** 2 > 1:
+        return []
+    first = sp.acos(level) if isinstance(wave, sp.cos) else sp.asin(level)
+    start, found = angle.xreplace({x: sp.S.Zero}), []
+    for phase in (first, -first if isinstance(wave, sp.cos) else sp.pi - first):
+        turns = sp.floor((angle - phase) / (2 * sp.pi), evaluate=False)
+        found += [(phase + 2 * sp.pi * k - start) / speed for k in _crossed(turns, turns.args[0], stretch)]
+    return found
+
+
+def _not_found(gap: sp.Expr, x: sp.Symbol) -> Unsupported:
+    return Unsupported(f"The points at which {_named(gap, x)} is zero could not be found.")
+
+
+def _named(formula: sp.Basic, x: sp.Symbol) -> sp.Basic:
+    """For a message: a dummy prints with a mark."""
+    return formula.xreplace({x: sp.Symbol(x.name)})
 
 
 def _by_rolle(gap: sp.Expr, stretch: Stretch, depth: int) -> list[sp.Expr]:
@@ -275,11 +313,11 @@ def _by_rolle(gap: sp.Expr, stretch: Stretch, depth: int) -> list[sp.Expr]:
     for run in _divided(stretch, bends):
         ends = [end for upper in (False, True) if (end := limit_at_end(gap, run, upper)) is not None]
         if len(ends) < 2:
-            raise Unsupported(f"The points at which {gap} is zero could not be found.")
+            raise _not_found(gap, x)
         signs = [int(sp.sign(end)) if end.is_infinite else decided_sign(end) for end in ends]
         inside = sign_changes(gap, x, run.low, run.high) if signs[0] * signs[1] < 0 else []
         if signs[0] * signs[1] < 0 and len(inside) != 1:
-            raise Unsupported(f"The points at which {gap} is zero could not be found.")
+            raise _not_found(gap, x)
         found += [*inside, *[run.high] * (signs[1] == 0)]
     return found
 

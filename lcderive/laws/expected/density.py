@@ -69,7 +69,7 @@ def _at_end(g: Function, cell: Cell, upper: bool) -> sp.Expr:
     end = stretch.high if upper else stretch.low
     if not end.is_infinite and (terms_of(cell.function) is not None or _is_finite_at(cell.function, stretch, upper)):
         return ZERO
-    growth = leading_at_end(cell.function, stretch, upper)
+    growth = g.growth(cell.function, 2 * upper - 1) if end.is_infinite else leading_at_end(cell.function, stretch, upper)
     if is_bounded(growth, g):
         return ZERO
     if end.is_infinite and growth is not None and rate_of(growth, g) == 0 and _is_of_modes(cell.density):

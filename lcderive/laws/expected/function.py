@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import count
 from typing import NamedTuple
 
 import sympy as sp
@@ -166,7 +167,13 @@ class Function:
             return _envelopes(self.formula, side)
 
     def growth(self, formula: sp.Expr, side: int) -> Leading | None:
-        return leading_at_end(formula, self.support, side > 0)
+        def stirling(call: sp.Expr) -> sp.Expr:
+            z = call.args[0] - int(isinstance(call, sp.gamma))
+            grows = limit_at_end(z, self.support, side > 0) == sp.oo
+            return sp.sqrt(2 * sp.pi * z) * sp.exp(z * sp.log(z) - z) if grows else call
+
+        plainer = formula.xreplace({call: stirling(call) for call in formula.atoms(sp.gamma, sp.factorial)})
+        return leading_at_end(plainer, self.support, side > 0)
 
 
 def _at(formula: sp.Expr, point: sp.Expr) -> sp.Expr:
@@ -200,9 +207,10 @@ def _simplest(value: sp.Expr, algebra: Algebra) -> sp.Expr:
 
 def _envelopes(formula: sp.Expr, side: int) -> list[sp.Expr]:
     """Formulas with no steps, such that far out the given one is no larger than their sizes together."""
-    wave = (1 + sp.sin(X)) / 2
+    frequencies = count(1)  # two stairs must not cancel
 
     def smoothed(stair: sp.Expr) -> sp.Expr:
+        wave = sp.sin(next(frequencies) * X) ** 2
         if isinstance(stair, sp.Mod):
             return stair.args[1] * wave
         return stair.args[0] + (wave if isinstance(stair, sp.ceiling) else -wave)

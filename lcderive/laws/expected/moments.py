@@ -21,7 +21,7 @@ SMALL, LARGE = (tuple(sp.Integer(16) ** (side * k) for k in range(6)) for side i
 
 def mean_of_terms(g: Function, terms: list[Term]) -> sp.Expr:
     """Where several terms are infinite, the one that grows fastest gives the sign."""
-    values = {term: _mean_of_term(g, term.power, term.rate) for term in terms}
+    values = {term: _mean_of_term(g, term.power, term.rate) for term in sorted(terms, key=lambda t: -t.power)}
     infinite = [term for term, value in values.items() if value.is_infinite]
     if not infinite:
         return sp.Add(*(term.weight * value for term, value in values.items()))

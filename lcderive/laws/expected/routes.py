@@ -12,6 +12,7 @@ from lcderive.algebra.calculus import substitute
 from lcderive.algebra.domain import Domain
 from lcderive.algebra.kinks import STAIRS, Endless, Part, by_cases, is_real_on, joined
 from lcderive.algebra.nodes import Computed, SumOverRoots, plain
+from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.relations import Undecided
 from lcderive.algebra.variables import COUNT, LEVEL
 from lcderive.errors import InputError, NeedsValues, Unsupported
@@ -23,6 +24,7 @@ from lcderive.laws.expected.outward import outward
 from lcderive.laws.readable import Readable
 
 MOST_TIDIED_OPERATIONS = 400
+_OF_FACTORS = (sp.binomial, sp.FallingFactorial, sp.RisingFactorial)
 
 Route = Callable[[Function], sp.Expr]
 
@@ -33,17 +35,31 @@ def mean(law: Readable, function: sp.Expr, domain: Domain, route: Route) -> sp.E
         raise InputError("The argument of expect is a formula. For the chance of a condition, write 1 if ... else 0.")
     if function.has(COUNT) and not law.discrete:
         raise InputError("This variable is not a count. Write the argument of expect in x, and not in n.")
-    formula = substitute(plain(function), {LEVEL: X, COUNT: X})
+    formula = _plainer(substitute(plain(function), {LEVEL: X, COUNT: X}), law.discrete, domain)
     if X not in formula.free_symbols:
-        return function
+        return formula
     return by_cases(lambda own: _tidied(g := Function(formula, law, own), route(g)), domain)
+
+
+def _plainer(formula: sp.Expr, discrete: bool, domain: Domain) -> sp.Expr:
+    """With binomial coefficients and integrals worked out, and the sign of (-a)^n as a wave."""
+    changes = {call: sp.expand_func(call) for call in formula.atoms(*_OF_FACTORS) if call.args[1].is_Integer}
+    for power in formula.atoms(sp.Pow) if discrete else ():
+        if power.base.is_negative and power.exp.xreplace({X: COUNT}).is_integer and power.exp.has(X):
+            changes[power] = (-power.base) ** power.exp * sp.cos(sp.pi * power.exp)
+    for integral in formula.atoms(sp.Integral):
+        with suppress(Undecided, ZeroDivisionError):
+            if X in integral.free_symbols and not (closed := Algebra(domain).tidy(integral)).has(sp.Integral):
+                changes[integral] = closed
+    return formula.xreplace(changes)
 
 
 def _tidied(g: Function, value: sp.Expr) -> sp.Expr:
     is_plain = not value.has(Computed, SumOverRoots, sp.Integral, sp.Sum, sp.Piecewise, sp.oo, -sp.oo, sp.erfc)
-    if is_plain and not value.is_Atom and (size := sp.count_ops(value)) < MOST_TIDIED_OPERATIONS:
+    if is_plain and not value.is_Atom and sp.count_ops(value) < MOST_TIDIED_OPERATIONS:
         with suppress(Undecided, ZeroDivisionError, Unsupported):
-            value = tidied if sp.count_ops(tidied := g.algebra.tidy(value)) <= size else value
+            tidied = g.algebra.tidy(value)
+            value = min(tidied, sp.signsimp(sp.together(tidied)), value, key=sp.count_ops)
     return value.xreplace({each: _as_power(each) for each in value.atoms(sp.exp) if each.has(sp.log)})
 
 
