@@ -249,7 +249,9 @@ def _delicate(formula: sp.Expr, stretch: Stretch) -> Iterator[sp.Expr]:
             yield 1 - part.args[0] ** 2
         elif isinstance(part, sp.tan):
             yield sp.cos(part.args[0])
-        elif not (isinstance(part, _ON_THE_RIGHT) and stretch.sign(part.args[-1] + int(isinstance(part, _SHIFTED))) == 1):
+        elif not (
+            isinstance(part, _ON_THE_RIGHT) and stretch.sign(part.args[-1] + int(isinstance(part, _SHIFTED))) == 1
+        ):
             raise Unsupported(f"It cannot be told where {_named(part, x)} is smooth.")
 
 

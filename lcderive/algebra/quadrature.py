@@ -18,6 +18,7 @@ from flint import acb, arb, ctx
 MOST_BITS = 400
 MOST_CUTS = MOST_IMPROVEMENTS = 3000
 MOST_IDLE = 200
+FIRST_NODES = 9
 FINEST_LEVEL = 6
 FURTHEST_NODE = 40
 # Neighbouring cuts differ in height by less than this factor near a summit.
@@ -45,13 +46,18 @@ class _Cut(NamedTuple):
 class Quadrature:
     """Integrals of one function at one precision. `landmarks` gives the points between two ends at which to cut.
 
-    They aim at `bits` right bits, or else at five eighths of the precision.
+    They aim at `bits` right bits, or else at five eighths of the precision. Unless the landmarks are `complete`, and
+    so hold every peak, no panel is judged by its ends alone.
     """
 
     def __init__(
-        self, integrand: Integrand, landmarks: Callable[[arb, arb], list[arb]], bits: int | None = None
+        self,
+        integrand: Integrand,
+        landmarks: Callable[[arb, arb], list[arb]],
+        bits: int | None = None,
+        complete: bool = True,
     ) -> None:
-        self._integrand, self._landmarks = integrand, landmarks
+        self._integrand, self._landmarks, self._is_complete = integrand, landmarks, complete
         self._tolerance = arb(2) ** -(bits or min(ctx.prec, MOST_BITS) * 5 // 8)
         self._known: dict[Hashable, list[tuple[arb, arb, acb]]] = {}
 
@@ -89,6 +95,9 @@ class Quadrature:
             _EndPanel(self._integrand, a, b, spacing[k + 1 if k == 0 and len(spacing) > 1 else k - 1])
             for k, (a, b) in enumerate(pairwise(cuts))
         ]  # fmt: skip
+        for panel in () if self._is_complete else panels:
+            if isinstance(panel, _Panel):
+                panel.look_inside()
         heapify(panels)
         least, idle = arb.pos_inf(), 0
         for _ in range(MOST_IMPROVEMENTS):
@@ -190,6 +199,13 @@ class _Panel(_Estimate):
         bound = 2 * self._half * max(low.value.abs_upper(), high.value.abs_upper())
         self._record(acb(0), bound, 2 * self._half * min(low.height, high.height))
         if not is_known:
+            self._doubled()
+        # Zeros say nothing of the height between them.
+        while len(self._values) < FIRST_NODES and all(value.contains(0) for value in self._values):
+            self._doubled()
+
+    def look_inside(self) -> None:
+        while len(self._values) < FIRST_NODES:
             self._doubled()
 
     def improved(self, allowed: arb, tolerance: arb) -> list[_Estimate]:

@@ -18,7 +18,7 @@ from lcderive.laws.distribution import Distribution, compare
 from lcderive.model.entries import Entry
 from lcderive.model.symbols import VARIABLES
 from lcderive.model.tokens import canonical_name, quoted
-from lcderive.rules.arguments import refuse_negative_time
+from lcderive.rules.arguments import AT_INFINITY, refuse_negative_time
 from lcderive.rules.queries import Queries, assumptions_for, choose, takes
 from lcderive.rules.solution import ByName
 from lcderive.rules.writing import is_number
@@ -98,6 +98,8 @@ class Bridge:
         queries, assumptions = self.queries, assumptions_for("expect", law.expect)
         if isinstance(function, str):
             formula = queries.integrand(queries.parsed(function), assumptions)
+        elif any(test.has(sp.oo) for test in function.atoms(sp.Rel)):
+            raise Unsupported(AT_INFINITY)
         else:
             formula = self.inward(function, assumptions)
             formula = formula.xreplace({s: VARIABLES[s.name] for s in formula.free_symbols if s.name in VARIABLES})

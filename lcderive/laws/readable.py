@@ -1,9 +1,11 @@
 """What can be read of a law, for the modules that `Distribution` itself calls on."""
 
 from collections.abc import Sequence
-from typing import Protocol
+from typing import Any, Protocol
 
 import sympy as sp
+
+from lcderive.algebra.normal_form import Algebra
 
 
 class Readable(Protocol):
@@ -22,4 +24,5 @@ class Readable(Protocol):
     def lst(self, s: sp.Expr) -> sp.Expr: ...
     def moment(self, order: sp.Expr) -> sp.Expr: ...
     def number(self, method: str, x: sp.Expr) -> sp.Expr: ...
+    def asymptote(self, algebra: Algebra) -> Any: ...
     def transforms_of_tails(self, s: sp.Expr) -> dict[int, sp.Expr] | None: ...

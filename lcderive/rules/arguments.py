@@ -19,6 +19,10 @@ from lcderive.model.symbols import VARIABLES
 from lcderive.model.syntax import Attribute, Call, Conditional, Name, Node, parts
 
 ZERO, ONE = sp.S.Zero, sp.S.One
+AT_INFINITY = (
+    "In expect, nothing can be compared with oo. Where a variable is infinite, the function counts with its limit. "
+    "To leave that case out, write a number instead of oo."
+)
 _AT = sp.Dummy(real=True)
 _BOUND = {"integral": {"real": True}, "sum": {"integer": True}, "product": {"integer": True}, "root": {}, "rootsum": {}}
 

@@ -11,7 +11,7 @@ import sympy as sp
 from lcderive.algebra.antiderivatives import value_at_end
 from lcderive.algebra.calculus import differentiate, substitute
 from lcderive.algebra.domain import Domain
-from lcderive.algebra.kinks import Fork, Part, joined, needs_of
+from lcderive.algebra.kinks import STAIRS, Fork, Part, joined, needs_of
 from lcderive.algebra.nodes import Factors, Terms
 from lcderive.algebra.stretch import Stretch
 from lcderive.algebra.variables import COUNT, LEVEL
@@ -105,7 +105,9 @@ class _Derivation:
             return formula.ground, say("{}", formula.text)
         if self.law.discrete:
             return self._from_chances()
-        return (not variable.has_formulas and self._from_ramps()) or self._by_parts()
+        if not variable.has_formulas:
+            return self._from_ramps() or self._by_parts()
+        return self._against_the_law() if self._has_plainer_density() else self._by_parts()
 
     def _name_the_function(self) -> None:
         """Cases would not fit inside the brackets of a mean."""
@@ -235,7 +237,9 @@ class _Derivation:
 
     def _by_parts(self) -> Ground:
         parts = self._parts(self.law.lower, self.law.upper)
-        if any(formula.has(sp.floor, sp.ceiling, sp.Mod, sp.Piecewise) for _, formula in parts):
+        if any(formula.has(*STAIRS, sp.Piecewise, sp.Abs, sp.sign) for _, formula in parts):
+            if self.variable.may_be_infinite and self._g().at_infinity() != 0:
+                raise _NoSteps
             return self._against_the_law()
         (stretch, formula), found = parts[0], list[tuple[sp.Expr, sp.Expr]]()
         start = None if stretch.low.is_infinite else value_at_end(formula, stretch, False)
@@ -275,17 +279,22 @@ class _Derivation:
         return [(constant, sp.Integral(Factors(self._shown(varying), chance), (x, low, high)))]
 
     def _against_the_law(self) -> Ground:
-        """For steps that are too many to write."""
+        """With the density and the atoms as the theory gives them."""
         try:
-            atoms = [Factors(self._at(point), self._find("atom", point).left) for point, _ in self.law.atoms()]
+            atoms = [(point, self._find("atom", point).left) for point, _ in self.law.atoms() if self._at(point) != 0]
         except Unsupported:
             raise _NoSteps from None
-        area = sp.Integral(
-            Factors(self._shown(self.function), self._find("pdf", x).left), (x, self.law.lower, self.law.upper)
-        )
-        return equation(self.left, Terms(*atoms, area)), say(
-            "Integrate the function against the law of {}:", self.variable.noun
-        )
+        pieces = [(self.law.lower, self.law.upper, self._find("pdf", x).left)]
+        return self._against_density(ByDensity(self.variable.symbol, self.variable.noun, (), pieces, atoms))
+
+    def _has_plainer_density(self) -> bool:
+        """If the tail is itself an integral, to go by parts would put one inside another."""
+        with suppress(LcderiveError):
+            point = sp.Dummy(positive=True)
+            return not self.variable.may_be_infinite and any(
+                point in integral.free_symbols for integral in self.law.sf(point).atoms(sp.Integral)
+            )
+        return False
 
     def _from_ramps(self) -> Ground | None:
         """Where its formulas differ by polynomials, the function is the last one plus ramps that end at the cuts."""

@@ -28,7 +28,7 @@ from lcderive.model.symbols import VARIABLES
 from lcderive.model.syntax import Attribute, Call, Name, Node, Text
 from lcderive.model.tokens import quoted
 from lcderive.model.writing import write_expression
-from lcderive.rules.arguments import Integrand, Limit, Span, bound_symbols, refuse_negative_time, span_of
+from lcderive.rules.arguments import AT_INFINITY, Integrand, Limit, Span, bound_symbols, refuse_negative_time, span_of
 from lcderive.rules.asked import Asked
 from lcderive.rules.definitions import Definitions
 from lcderive.rules.over_time import Both, Offered
@@ -345,6 +345,14 @@ class Queries:
 
     def integrand(self, node: Node, assumptions: Mapping[str, bool]) -> sp.Expr:
         """The argument of `expect`. Whatever x and n stand for outside it, here they are the random variable."""
+        tests = (test for test in syntax.walk(node) if isinstance(test, syntax.Comparison))
+        if any(
+            CONSTANTS.get(side.name.lower()) == sp.oo
+            for test in tests
+            for side in test.operands
+            if isinstance(side, Name)
+        ):
+            raise Unsupported(AT_INFINITY)
         outer, self._bound = self._bound, {**VARIABLES, **self._bound}
         try:
             return self.argument(node, assumptions)

@@ -5,21 +5,23 @@ from dataclasses import replace
 from functools import cache, partial
 
 import sympy as sp
+from flint import acb, arb, ctx
 from sympy.core.function import AppliedUndef
 
-from lcderive.algebra.balls import held_if_long
+from lcderive.algebra.balls import NAN, Evaluator, held_if_long
 from lcderive.algebra.calculus import substitute
 from lcderive.algebra.digits import whole_part
 from lcderive.algebra.kinks import Endless, decided, is_below, smooth_parts
-from lcderive.algebra.nodes import plain
+from lcderive.algebra.nodes import Computed, plain
 from lcderive.algebra.relations import Undecided
 from lcderive.algebra.stretch import Stretch
 from lcderive.errors import NeedsValues, Unsupported
+from lcderive.laws.expected.density import is_series
 from lcderive.laws.expected.function import ZERO, Function, X, terms_of, total
 from lcderive.laws.expected.moments import from_the_tail, mean_of_terms
 from lcderive.laws.expected.outward import outward
 
-MOST_TERMS, FEW_TERMS = 20_000, 40
+MOST_TERMS, MOST_DEAR_TERMS, MOST_EXACT_TERMS, FEW_TERMS = 300_000, 10_000, 300, 40
 _K = sp.Dummy("k", integer=True, positive=True)
 
 # The whole numbers from the first to the last, and the formula that holds at them.
@@ -92,35 +94,64 @@ def _over(g: Function, run: Run, formulas: bool) -> sp.Expr:
             return formula * (g.law.sf(first - 1) - g.law.sf(last))
     if last == sp.oo and (infinite := from_the_tail(g, 1)) != 0:
         return infinite
-    if formulas and (closed := _by_formula(own, first, last)) is not None:
+    mass = _formula_of_masses(g) if formulas else None
+    if mass is not None and (closed := _by_formula(own, mass, first, last)) is not None:
         return closed
     if symbols := sp.Tuple(first, last).free_symbols:
         raise NeedsValues("This mean has no formula, only numbers.", symbols)
-    if last != sp.oo:
+    if last - first < MOST_EXACT_TERMS or (last != sp.oo and (g.symbols or g.law.pmf(first).free_symbols)):
         return _term_by_term(own, first, last)
-    block = cache(partial(_term_by_term, own))
-    return outward(own, first - 1, 1, lambda low, high, _: block(low + 1, high))
+    block = cache(partial(_in_balls, own, mass))
+    return (
+        block(first, last) if last != sp.oo else outward(own, first - 1, 1, lambda low, high, _: block(low + 1, high))
+    )
+
+
+def _formula_of_masses(g: Function) -> sp.Expr | None:
+    """From 1 on."""
+    try:
+        return substitute(plain(g.law.pmf(_K)), {_K: X})
+    except Unsupported:
+        return None
+
+
+def _in_balls(g: Function, mass: sp.Expr | None, first: sp.Expr, last: sp.Expr) -> sp.Expr:
+    """A long sum of numbers. A ball may not tell on which side of a step a count lies, and then it is put in exactly."""
+    is_quick = mass is not None and not is_series(mass)
+    if last - first > (MOST_TERMS if is_quick else MOST_DEAR_TERMS):
+        raise Unsupported("This mean is a sum of too many terms.")
+
+    def ball(_: int) -> arb:
+        outer, found = Evaluator({}), acb(0)
+        for count in range(int(first), int(last) + 1):
+            at, exact = Evaluator({X: acb(count)}, outer), sp.Integer(count)
+            if not (chance := at(mass) if is_quick and count else NAN).is_finite():
+                chance = outer(g.law.number("pmf", exact))
+            if not (value := at(g.formula)).imag.is_zero() or 2 * value.rel_accuracy_bits() < ctx.prec:
+                value = outer(g.on_atom(exact, sp.Integer(not chance.is_zero())))
+            found += value * chance
+        number.guaranteed &= outer.guaranteed
+        return found.real
+
+    number = Computed(cache(ball))
+    return number
 
 
 def _term_by_term(g: Function, first: sp.Expr, last: sp.Expr) -> sp.Expr:
-    if last - first > MOST_TERMS:
-        raise Unsupported(f"This mean is a sum of more than {MOST_TERMS} terms.")
+    if last - first > MOST_DEAR_TERMS:
+        raise Unsupported("This mean is a sum of too many terms.")
     counts = (first + k for k in range(last - first + 1))
     found = sp.Add(*(g.on_atom(n, g.law.pmf(n)) for n in counts if g.at(n) != 0))
     return held_if_long(found) if last - first >= FEW_TERMS and found.is_number else found
 
 
-def _by_formula(g: Function, first: sp.Expr, last: sp.Expr) -> sp.Expr | None:
-    """In closed form, or in symbols as a stated sum. None where the masses have no formula, or numbers do better."""
+def _by_formula(g: Function, mass: sp.Expr, first: sp.Expr, last: sp.Expr) -> sp.Expr | None:
+    """In closed form, or in symbols as a stated sum. None where numbers do better."""
     if first == 0:
-        rest = _by_formula(g, sp.S.One, last)
+        rest = _by_formula(g, mass, sp.S.One, last)
         return None if rest is None else g.on_atom(ZERO, g.law.pmf(ZERO)) + rest
-    try:
-        mass = substitute(plain(g.law.pmf(_K)), {_K: X})
-    except Unsupported:
-        return None
     in_symbols = bool(sp.Tuple(mass, g.formula, first, last).free_symbols - {X}) or mass.has(AppliedUndef)
-    if not in_symbols and (terms_of(g.formula) is None or mass.has(sp.Sum, sp.Product)):
+    if not in_symbols and (terms_of(g.formula) is None or is_series(mass)):
         return None
     values = []
     for low, high, formula in _runs_of_mass(g, mass, first, last):
@@ -129,12 +160,14 @@ def _by_formula(g: Function, first: sp.Expr, last: sp.Expr) -> sp.Expr | None:
             continue
         names = {symbol.name for symbol in sp.Tuple(g.formula, formula, low, high).atoms(sp.Symbol)}
         k = sp.Symbol(next(name for name in ("n", "k", "j", "i", "k_1") if name not in names), integer=True)
-        value = sp.Sum(substitute(g.formula * formula, {X: k}), (k, low, high))
+        constant, varying = (g.formula * formula).as_independent(X, as_Add=False)
+        value = sp.Sum(substitute(varying, {X: k}), (k, low, high))
         with suppress(Undecided, ZeroDivisionError, Unsupported):
             value = value if (closed := g.algebra.tidy(value)).has(sp.Sum) else closed
-        values.append(value)
-    found = sp.Add(*values)
-    return found if in_symbols or not found.has(sp.Sum) else None
+        if isinstance(value, sp.Sum) and not in_symbols:
+            return None
+        values.append(constant * value)
+    return sp.Add(*values)
 
 
 def _runs_of_mass(g: Function, mass: sp.Expr, first: sp.Expr, last: sp.Expr) -> list[Run]:

@@ -2,23 +2,24 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import accumulate
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.antiderivatives import closed_integral
 from lcderive.algebra.asymptotics import integrable_at_end, leading_at_end, limit_at_end
-from lcderive.algebra.calculus import substitute
+from lcderive.algebra.calculus import differentiate, substitute
 from lcderive.algebra.kinks import decided, smooth_parts
 from lcderive.algebra.mode_sums import Mode, ModeSum
 from lcderive.algebra.nodes import SumOverRoots, plain
 from lcderive.algebra.pieces import bound_name, joined_powers
 from lcderive.algebra.stretch import Stretch
 from lcderive.errors import Unsupported
-from lcderive.laws.expected.function import ZERO, Function, X, separated, signed_infinity, terms_of, total
+from lcderive.laws.expected.function import ONE, ZERO, Function, X, separated, signed_infinity, terms_of, total
 from lcderive.laws.expected.moments import from_the_tail, is_bounded, rate_of
 
-MOST_SEARCHES = 12
+MOST_SEARCHES, MOST_ORDER = 12, 12
 _POSITIVE = sp.Dummy("x", positive=True)
 
 
@@ -69,7 +70,9 @@ def _at_end(g: Function, cell: Cell, upper: bool) -> sp.Expr:
     end = stretch.high if upper else stretch.low
     if not end.is_infinite and (terms_of(cell.function) is not None or _is_finite_at(cell.function, stretch, upper)):
         return ZERO
-    growth = g.growth(cell.function, 2 * upper - 1) if end.is_infinite else leading_at_end(cell.function, stretch, upper)
+    growth = (
+        g.growth(cell.function, 2 * upper - 1) if end.is_infinite else leading_at_end(cell.function, stretch, upper)
+    )
     if is_bounded(growth, g):
         return ZERO
     if end.is_infinite and growth is not None and rate_of(growth, g) == 0 and _is_of_modes(cell.density):
@@ -80,8 +83,10 @@ def _at_end(g: Function, cell: Cell, upper: bool) -> sp.Expr:
     if density.has(SumOverRoots) or is_series(density):
         if end.is_infinite:
             return from_the_tail(g, 1 if upper else -1)
-        if not stretch.algebra.is_zero(height := substitute(density, {X: end})):
-            density = height
+        slopes = accumulate(range(MOST_ORDER), lambda slope, _: differentiate(slope, X), initial=density)
+        heights = enumerate(substitute(slope, {X: end}) for slope in slopes)
+        order = next((k for k, height in heights if not stretch.algebra.is_zero(height)), None)
+        density = density if order is None or is_series(density) else (X - end) ** order
     test = integrable_at_end(joined_powers(cell.function * density), stretch, upper)
     if test is None and end.is_infinite:
         return from_the_tail(g, 1 if upper else -1)
@@ -124,7 +129,11 @@ def _mode(shape: sp.Expr) -> Mode | None:
 def _integral(function: sp.Expr, density: sp.Expr, stretch: Stretch) -> sp.Expr:
     """Term by term, if each has a finite closed form. It is known to converge."""
     values = []
-    terms = [(a * b, g, f) for a, g in separated(function, X) for b, f in separated(density, X)]
+    terms = [
+        (a * b, own, shape)
+        for b, shape in separated(density, X)
+        for a, own in ([(ONE, function)] if isinstance(shape, SumOverRoots) else separated(function, X))
+    ]
     searches = iter(range(MOST_SEARCHES))
     for weight, own, shape in terms:
         if isinstance(shape, SumOverRoots):
@@ -153,8 +162,8 @@ def _of_mode(mode: Mode, stretch: Stretch) -> sp.Expr:
 
 def _over_roots(function: sp.Expr, roots: SumOverRoots, stretch: Stretch) -> sp.Expr | None:
     values = []
-    for weight, shape in separated(roots.term, X):
-        if (mode := _mode(function * shape)) is None or mode.frequency != 0:
+    for weight, shape in separated(function * roots.term, X):
+        if (mode := _mode(shape)) is None or mode.frequency != 0:
             return None
         # The function must not cancel the exponential of any one root.
         cancelling = -mode.rate.xreplace({roots.variable: ZERO}) / mode.rate.diff(roots.variable)

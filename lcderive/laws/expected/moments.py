@@ -12,6 +12,7 @@ from lcderive.algebra.stretch import Stretch
 from lcderive.errors import InputError, Unsupported
 from lcderive.laws.abscissa import S, convergence
 from lcderive.laws.expected.function import ZERO, Function, Term, signed_infinity, total
+from lcderive.model.writing import write_expression
 
 HIGHEST_POWER = 200
 # Rates at which a transform is tried, as multiples of one that matters.
@@ -52,12 +53,12 @@ def _mean_of_term(g: Function, power: int, rate: sp.Expr) -> sp.Expr:
 
 def _transform(g: Function, s: sp.Expr) -> sp.Expr:
     if not (s.free_symbols or g.domain.parameters):
-        with suppress(InputError):
+        with suppress(InputError, *[Unsupported] * bool(s.is_negative)):
             if not (value := g.law.lst(s)).free_symbols:
                 return value
     for condition in convergence(g.law, s, g.algebra):
         if not decided(condition, g.domain, needed=True):
-            raise Unsupported("The transform of this variable is not known to be finite here.")
+            raise Unsupported(f"E exp({write_expression(-s)}*X) is not known to be finite for this variable.")
     is_damped = s.is_number and s.is_positive
     return _taken(g, g.law.lst(s) if is_damped else substitute(plain(g.law.lst(S)), {S: s}))
 
@@ -114,6 +115,16 @@ def from_the_tail(g: Function, side: int) -> sp.Expr:
     raise Unsupported(f"It cannot be told whether the mean of {g.text()} is finite.")
 
 
+def _by_tail_rate(g: Function, rate: sp.Expr) -> bool | None:
+    """Whether the upper tail falls at an exponential rate above this one. None at a tie, or if that is not known."""
+    with suppress(Unsupported, InputError):
+        if not (found := g.law.asymptote(g.algebra)).needs and found.rate != rate:
+            if found.rate.is_infinite or rate.is_infinite:
+                return found.rate == sp.oo
+            return {1: True, -1: False}.get(g.algebra.sign(found.rate - rate) or 0)
+    return None
+
+
 def _converges(g: Function, growth: Leading, side: int) -> bool | None:
     """By comparison with powers and exponentials. An infinite moment tells of one tail only if the other is bounded."""
     is_alone = not (g.law.lower if side > 0 else g.law.upper).is_infinite
@@ -126,14 +137,18 @@ def _converges(g: Function, growth: Leading, side: int) -> bool | None:
     if growth.exponent == 0:
         power, logs = growth.power, g.algebra.sign(growth.log_power)
         if not power.is_number:
-            return True if any(is_finite(0, rate) for rate in SMALL[-1:] if not g.domain.parameters) else None
+            return (side > 0 and _by_tail_rate(g, ZERO)) or None
         above = int(sp.ceiling(power)) + bool(power.is_Integer and logs not in (0, -1))
         below = int(sp.floor(power)) - bool(power.is_Integer and logs not in (0, 1))
         if is_finite(above + above % 2 * (not is_alone), ZERO):
             return True
-        return False if below > 0 and is_alone and is_finite(below, ZERO) is False else None
-    if (rate := rate_of(growth, g)) is None or (rate.is_number and rate < 0):
+        if below > 0 and is_alone and is_finite(below, ZERO) is False:
+            return False
+        return (side > 0 and _by_tail_rate(g, ZERO)) or None
+    if (rate := rate_of(growth, g)) is None or rate.is_extended_negative or rate.is_extended_real is False:
         return None
+    if side > 0 and (known := _by_tail_rate(g, rate)) is not None:
+        return known
     if rate == 0:
         return True if any(is_finite(0, each) for each in SMALL) else None
     if rate == sp.oo:

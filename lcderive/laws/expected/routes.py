@@ -20,6 +20,7 @@ from lcderive.laws.expected import density, tails
 from lcderive.laws.expected.counts import by_masses
 from lcderive.laws.expected.function import ZERO, Function, X, terms_of, total
 from lcderive.laws.expected.moments import from_the_tail, from_the_tails, mean_of_terms
+from lcderive.laws.expected.multiples import Multiples
 from lcderive.laws.expected.outward import outward
 from lcderive.laws.readable import Readable
 
@@ -196,39 +197,3 @@ def _by_tails(g: Function) -> sp.Expr:
 def _at_the_bottom(g: Function) -> sp.Expr:
     lower = g.law.lower
     return ZERO if lower.is_infinite or g.at(lower) == 0 else g.on_atom(lower, g.law.cdf(lower))
-
-
-class Multiples:
-    """The count of steps in a variable whose mass all lies on the multiples of one step."""
-
-    discrete, spacing = True, sp.S.One
-
-    def __init__(self, law: Readable, step: sp.Expr) -> None:
-        self._law, self._step = law, step
-        self.lower, self.upper = sp.ceiling(law.lower / step), sp.floor(law.upper / step)
-
-    def atoms(self) -> tuple[()]:
-        return ()
-
-    def pmf(self, n: sp.Expr) -> sp.Expr:
-        return self._law.atom(n * self._step)
-
-    atom = pdf = pmf
-
-    def cdf(self, x: sp.Expr) -> sp.Expr:
-        return self._law.cdf(x * self._step)
-
-    def sf(self, x: sp.Expr) -> sp.Expr:
-        return self._law.sf(x * self._step)
-
-    def lst(self, s: sp.Expr) -> sp.Expr:
-        return self._law.lst(s / self._step)
-
-    def moment(self, order: sp.Expr) -> sp.Expr:
-        return self._law.moment(order) / self._step**order
-
-    def number(self, method: str, x: sp.Expr) -> sp.Expr:
-        return getattr(self, method)(x)
-
-    def transforms_of_tails(self, s: sp.Expr) -> None:
-        """They are not known apart."""

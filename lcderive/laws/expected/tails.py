@@ -24,7 +24,9 @@ from lcderive.algebra.stretch import Stretch
 from lcderive.errors import NeedsValues, Unsupported
 from lcderive.laws.expected.function import ZERO, Function, X, total
 
-BITS, PRECISION, MOST_READINGS, MOST_BREAKS = 40, 84, 3000, 8
+BITS, PRECISION, MOST_READINGS, MOST_BREAKS = 42, 88, 3000, 8
+# At a kink of the tail that it was not told of, the quadrature may think too well of itself.
+DOUBTED_BITS = 5
 
 
 def between(g: Function, low: sp.Expr, high: sp.Expr, beside: arb | None = None) -> sp.Expr:
@@ -110,15 +112,20 @@ def _integral(g: Function, slope: sp.Expr, low: sp.Expr, high: sp.Expr, less: sp
             tail = g.law.sf(stop) + mass if point.real.overlaps(last) else g.law.number("sf", inside)
             return weight * (enclose(tail) - enclose(less))
 
-        return Quadrature(integrand, Evaluator({}).landmarks(slope, X).between, BITS).beside(first, last, size).real
+        return (
+            Quadrature(integrand, Evaluator({}).landmarks(slope, X).between, BITS, complete=False)
+            .beside(first, last, size)
+            .real
+        )
 
     @cache
     def ball() -> arb:
         with ctx.workprec(PRECISION):
             found, size, masses = arb(0), beside or arb(0), _breaks(g, low, high)
             for start, stop in pairwise([low, *sorted(masses, key=as_float)]):
-                found += (part := over(start, stop, masses[stop], size))
+                part = over(start, stop, masses[stop], size)
                 size += part.abs_lower()
+                found += part + arb(0, size * arb(2) ** (DOUBTED_BITS - BITS))
             return found
 
     return Computed(lambda _: ball(), guaranteed=False)
