@@ -59,6 +59,14 @@ class Terms:
     borders: tuple[sp.Expr, ...] = ()  # where one of these changes its sign, the description may cease to make sense
 
 
+class TooClose(Unsupported):
+    """It is not known whether a point is feasible, though its `terms` are."""
+
+    def __init__(self, reason: str, terms: Terms) -> None:
+        super().__init__(reason)
+        self.terms = terms
+
+
 @dataclass(frozen=True)
 class Outcome:
     """At a point that is not feasible, `obstacle` is a constraint that fails or the reason why there are no `terms`."""
@@ -140,7 +148,7 @@ class Decision:
         for each, margin in zip(self.constraints, terms.margins, strict=True):
             sign = compare(margin, sp.S.Zero) if margin.is_infinite else sign_of_number(margin)
             if sign is None:
-                raise Unsupported(f"At {self.place(point)} the two sides of {each} are too close to tell apart.")
+                raise TooClose(f"At {self.place(point)} the two sides of {each} are too close to tell apart.", terms)
             if not each.allows(sign):
                 yield each
 

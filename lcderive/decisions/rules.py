@@ -23,6 +23,10 @@ def _rules(decision: Decision) -> Iterator[Rule]:
         from lcderive.decisions.slopes import by_slopes
 
         yield by_slopes
+    if not any(each.is_whole for each in decision.ranges):
+        from lcderive.decisions.search import by_search
+
+        yield by_search
 
 
 def best_of(decision: Decision) -> Best:
