@@ -247,7 +247,7 @@ class Space:
                     ended = self._descended(start, held=[i])
                     if not abs(ended.height - best.height) <= TOUCHING * abs(best.height):
                         break
-                    finds += filter(None, [ended.is_feasible and self._polished(ended, [i])])
+                    finds += filter(None, [self._polished(ended, [i]) if ended.is_feasible else None])
             heights = [each.trial.height if each.height is None else each.height for each in finds]
             if heights[1:] and heights[0].overlaps(heights[1]) and finds[0].trial is not finds[1].trial:
                 return Find(finds[1].trial, finds[1].place, finds[1].height, remark=LEVEL)
