@@ -15,9 +15,8 @@ from lcderive.crossing.rates.tallies import Tally
 from lcderive.crossing.rates.values import Flows
 from lcderive.crossing.streams import any_jump
 from lcderive.errors import LcderiveError
-from lcderive.kernel.checker import Follows
 from lcderive.kernel.prose import Prose, listed, say
-from lcderive.kernel.statements import Approx, equation
+from lcderive.kernel.statements import Approx, Chain, equation
 from lcderive.kernel.step import Detail, Step, Warrant
 from lcderive.kernel.theorems.flows import long_run_rate
 from lcderive.kernel.warrants.evaluation import Evaluates
@@ -111,9 +110,11 @@ class Checks:
         if not (sides := self._sides()) or _is_nested(statement := self._balance(sides)):
             return
         tested = [step for stated in self._tested(sides) for step in stated.steps]
-        is_closed = all(not step.statements[0].args[-1].has(sp.Integral) for step in tested)
-        is_exact = is_closed or sheet.is_open
-        warrant = Follows() if is_exact else working.evaluators[0](dict(values), working.implicit)
+        formulas = sp.Tuple(statement, *(step.statements[0].args[-1] for step in tested))
+        is_exact = not formulas.has(sp.Integral)
+        if sheet.is_open and not (is_exact and all(map(self._is_rational, tested))):
+            return
+        warrant = working.evaluators[0](*(({}, {}) if is_exact else (dict(values), working.implicit)))
         working.section("A check of the flows")
         if working.attempt(
             warrant, RULE, self._text(sides, "" if is_exact else _at(values)), statement, second_route=True,
@@ -121,6 +122,11 @@ class Checks:
             gives=[path for step in tested for path in step.gives],
         ):  # fmt: skip
             self._done(sides)
+
+    def _is_rational(self, step: Step) -> bool:
+        """With a law left unspecified, any other formula may hide a relation that sampling would break."""
+        value = step.statements[0].args[-1]
+        return bool(value.is_rational_function()) and (isinstance(step.statements[0], Chain) or not step.uses)
 
     def in_numbers(self, numeric: Flows, values: Values) -> None:
         """What is left. `numeric` has these values put in."""
@@ -181,7 +187,7 @@ class Checks:
         def warrants() -> Iterator[Warrant]:
             yield self._reading(values)
             if not is_own:
-                yield Evaluates(values, {stated.left.xreplace(values): stated.read(numeric)})
+                yield Evaluates(values, {stated.left: stated.read(numeric)})
 
         any(
             working.cross_check(each, "the solver's numbers", text, statement, uses=stated.steps) for each in warrants()

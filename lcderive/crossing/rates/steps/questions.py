@@ -58,6 +58,7 @@ class Questions:
         wants_law, wants_share = is_asked("before", is_made), is_asked("refused", bool(tallies.refused(name)))
         if is_asked("rate", True) or wants_share or not stream.sees_time_averages:
             working.result(f"{key}.rate", *stream.rate)
+        if not stream.sees_time_averages:
             self.checks.rates[name] = Stated(stream.rate[0], stream.rate[1:], methodcaller("rate", name))
         if wants_share:
             left, step = stream.refused

@@ -9,7 +9,7 @@ from typing import Unpack
 import sympy as sp
 
 from lcderive.algebra.domain import Domain
-from lcderive.algebra.nodes import Factors, Terms
+from lcderive.algebra.nodes import Factors, PositiveRoot, Terms
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.pages.places import Cell, Spot
@@ -17,7 +17,7 @@ from lcderive.crossing.problem import Balance
 from lcderive.crossing.rates.tallies import WRITTEN_OUT, Mirror, Source, Spelling, Tally
 from lcderive.crossing.rates.values import Flows
 from lcderive.errors import LcderiveError
-from lcderive.kernel.checker import Follows, Theorem
+from lcderive.kernel.checker import Theorem
 from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems.flows import mean_excess
@@ -147,5 +147,7 @@ class Sheet(Spelling):
             step = working.worked_out(ground, rule, text, uses=options.get("uses", ()))
             options["uses"] = [step]
             return working.theorem(infinite(stated.lhs), rule, "This diverges, so", **options)
-        warrant = Follows() if self.is_open else working.evaluators[0]({}, {})
+        if self.is_open and (stated.has(sp.Integral) or any(value.has(sp.Function, PositiveRoot) for value in values)):
+            values = []  # no step can be read so far without the law
+        warrant = working.evaluators[0]({}, {})
         return working.worked_out(ground, rule, text, *values, warrant=warrant, optional=True, **options)

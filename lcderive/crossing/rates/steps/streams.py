@@ -61,9 +61,10 @@ class Stream:
         self._open()
         left, formula = sp.Symbol(self._letter("nu", "Lambda", "gamma"), nonnegative=True), sheet.printed(self.made)
         text = say("Let {} be the long-run number of {} in a unit of time. {}", left, self.noun.plural, self._reason())
-        is_constant = sheet.flows.constant(self.made) is not None
+        is_constant = self.sees_time_averages
+        ground = equation(left, formula) if is_constant else long_run_rate(left, formula)
         step = sheet.worked_out(
-            long_run_rate(left, formula), "rate of jumps", text, sheet.closed(partial(sheet.flows.rate, self.name)),
+            ground, "rate of jumps", text, sheet.closed(partial(sheet.flows.rate, self.name)),
             uses=[] if is_constant else sheet.grounds(formula, self.made), gives=[path],
             boxed=sheet.working.wants(path),
         )  # fmt: skip
@@ -73,7 +74,7 @@ class Stream:
         sheet, jump = self.sheet, self.sheet.layout.path.jumps[self._place]
         if not self.made:
             return say("The steady state is never where one can be made, so")
-        if sheet.flows.constant(self.made) is not None:
+        if self.sees_time_averages:
             return say("They come at one rate wherever the path is, and each is made, so")
         starts = [start for start in sheet.tallies.starts if sheet.tallies.name_of(start) == self.name]
         is_rejected = any(sheet.tallies.chance_rejected(start, sheet) != 0 for start in starts)
