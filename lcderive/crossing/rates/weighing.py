@@ -8,6 +8,7 @@ from typing import Self
 import sympy as sp
 
 from lcderive.algebra.antiderivatives import value_at_end
+from lcderive.algebra.balls import held_if_long
 from lcderive.algebra.cases import settled
 from lcderive.algebra.kinks import needs_of
 from lcderive.algebra.normal_form import Algebra
@@ -18,9 +19,17 @@ from lcderive.crossing.rates.tallies import Mirror, Source, Tallies, Tally
 from lcderive.crossing.stays.steady import Steady
 from lcderive.crossing.stays.tidying import tidied
 from lcderive.errors import Unsupported
+from lcderive.laws.distribution import Distribution
 from lcderive.model.parameters import general_laws
 
 _INSIDE = sp.Dummy("x", real=True)
+
+
+def _chance_between(law: Distribution, low: sp.Expr, high: sp.Expr) -> sp.Expr:
+    """Every law with formulas has this at once, however long its density."""
+    if high == sp.oo:
+        return law.sf(low)
+    return law.cdf(high) - law.atom(high) - law.cdf(low)
 
 
 class Weighing:
@@ -73,10 +82,17 @@ class Weighing:
         if gain == 0 or on.low == on.high:
             return sp.S.Zero
         share, law = self.steady.among(cells)
+        if not (
+            gain.has(LEVEL)
+            or self.steady.is_numerical
+            or self.layout.path.letters
+            or sp.Tuple(on.low, on.high).free_symbols
+        ):
+            return held_if_long(share * gain * _chance_between(law, on.low, on.high))
         value, needs = needs_of(law.expect(sp.Piecewise((gain, sp.And(*on.inside)), (0, True)), domain=on.domain))
         for need in needs:
             (require or self.layout.assume)(need)
-        return share * value
+        return share * held_if_long(value)
 
     def density(self, cell: Cell, level: sp.Expr) -> sp.Expr:
         """By the formula of this cell, where there is one."""

@@ -112,9 +112,10 @@ class Checks:
         tested = [step for stated in self._tested(sides) for step in stated.steps]
         formulas = sp.Tuple(statement, *(step.statements[0].args[-1] for step in tested))
         is_exact = not formulas.has(sp.Integral)
-        if sheet.is_open and not (is_exact and all(map(self._is_rational, tested))):
+        is_plain = not statement.has(*(sheet.name(spot) for spot in sheet.layout.spots))
+        if sheet.is_open and not (is_exact and is_plain and all(map(self._is_rational, tested))):
             return
-        warrant = working.evaluators[0](*(({}, {}) if is_exact else (dict(values), working.implicit)))
+        warrant = sheet.in_general if is_exact else working.evaluators[0](dict(values), working.implicit)
         working.section("A check of the flows")
         if working.attempt(
             warrant, RULE, self._text(sides, "" if is_exact else _at(values)), statement, second_route=True,

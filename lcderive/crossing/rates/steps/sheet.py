@@ -17,9 +17,9 @@ from lcderive.crossing.problem import Balance
 from lcderive.crossing.rates.tallies import WRITTEN_OUT, Mirror, Source, Spelling, Tally
 from lcderive.crossing.rates.values import Flows
 from lcderive.errors import LcderiveError
-from lcderive.kernel.checker import Theorem
+from lcderive.kernel.checker import Follows, Theorem
 from lcderive.kernel.prose import Prose, listed, say
-from lcderive.kernel.step import Detail, Step
+from lcderive.kernel.step import Detail, Step, Warrant
 from lcderive.kernel.theorems.flows import mean_excess
 from lcderive.kernel.theorems.probability import infinite
 from lcderive.model.laws import Law
@@ -45,6 +45,11 @@ class Sheet(Spelling):
     def is_open(self) -> bool:
         """With a law or a function left unspecified, nothing has numbers."""
         return bool(general_laws(self.layout.path) or unspecified_functions(self.layout.path))
+
+    @property
+    def in_general(self) -> Warrant:
+        """For a formula that is to hold at all values."""
+        return Follows() if self.is_open else self.working.evaluators[0]({}, {})
 
     def tail(self, law: Law, room: sp.Expr, domain: Domain) -> sp.Expr:
         written = super().tail(law, room, domain)
@@ -149,5 +154,4 @@ class Sheet(Spelling):
             return working.theorem(infinite(stated.lhs), rule, "This diverges, so", **options)
         if self.is_open and (stated.has(sp.Integral) or any(value.has(sp.Function, PositiveRoot) for value in values)):
             values = []  # no step can be read so far without the law
-        warrant = working.evaluators[0]({}, {})
-        return working.worked_out(ground, rule, text, *values, warrant=warrant, optional=True, **options)
+        return working.worked_out(ground, rule, text, *values, warrant=self.in_general, optional=True, **options)
