@@ -39,6 +39,7 @@ class Best(ABC):
     open_end: Constraint | str | None = None
     binding: tuple[Constraint, ...] = ()
     conditions: tuple[sp.Basic, ...] = ()
+    ties: tuple[Point, ...] = ()  # some other whole values that do as well
 
     @property
     def is_in_symbols(self) -> bool:

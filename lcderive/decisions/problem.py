@@ -13,6 +13,7 @@ from lcderive.errors import InputError, LcderiveError, NoSteadyState, Unsupporte
 from lcderive.laws.distribution import compare
 from lcderive.laws.passage import defects_unsaid
 from lcderive.model.base import Model
+from lcderive.model.limits import TooLarge
 from lcderive.model.writing import write_expression
 from lcderive.rules.family import Family, Formulas
 from lcderive.rules.writing import is_number
@@ -115,9 +116,9 @@ class Decision:
             return None
         assumed = (test for symbol in self.symbols for test in conditions_on(symbol, real=False))
         signs = (test for test in assumed if not isinstance(test, sp.Eq))
-        return replace(self._terms(found.values, (*found.conditions, *signs)), borders=found.borders)
+        return replace(self.terms_of(found.values, (*found.conditions, *signs)), borders=found.borders)
 
-    def _terms(self, values: tuple[sp.Expr, ...], conditions: tuple[sp.Basic, ...] = ()) -> Terms:
+    def terms_of(self, values: tuple[sp.Expr, ...], conditions: tuple[sp.Basic, ...] = ()) -> Terms:
         sides = zip(self.constraints, values[1::2], values[2::2], strict=True)
         return Terms(values[0], tuple(each.margin(left, right) for each, left, right in sides), conditions)
 
@@ -132,6 +133,8 @@ class Decision:
         try:
             with defects_unsaid():
                 values = self.family.at(point)
+        except TooLarge as error:
+            raise Unsupported(str(error)) from None
         except InputError as error:
             self._refuse_misreading(error, point)
             return Outcome(None, error)
@@ -141,7 +144,7 @@ class Decision:
                 raise InputError(f"{text} is not a number." + f" Use {names}, or --over." * bool(names))
             if value.has(sp.nan, sp.zoo):
                 return Outcome(None, InputError(f"{text} has no value there."))
-        terms = self._terms(values)
+        terms = self.terms_of(values)
         return Outcome(terms, next(self._broken(terms, point), None))
 
     def _broken(self, terms: Terms, point: Point) -> Iterator[Constraint]:

@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import sympy as sp
 
 from lcderive.decisions.problem import Constraint, Decision, Range
+from lcderive.decisions.whole_arguments import whole_arguments
 from lcderive.errors import InputError, suggestion
 from lcderive.laws.distribution import compare
 from lcderive.model.base import Model
@@ -50,7 +52,12 @@ def read_decision(
     for name in (name for name in ends if inner[name] not in symbols):
         raise InputError(f"--over {name}: neither the model nor the quantities named depend on {name}.")
     ranges = tuple(_range(name, symbols[inner[name]], *ends[name], name in wholes) for name in ends)
-    return Decision(model, objective, 1 if maximize is None else -1, ranges, constraints, on_point)
+    decision = Decision(model, objective, 1 if maximize is None else -1, ranges, constraints, on_point)
+    counts = whole_arguments(decision)
+    ranges = tuple(
+        _range(each.name, each.symbol, each.low, each.high, True) if each.symbol in counts else each for each in ranges
+    )
+    return replace(decision, ranges=ranges) if counts else decision
 
 
 def _listed(texts: str | Iterable[str]) -> list[str]:

@@ -1,6 +1,7 @@
 """The first rule that fits a decision solves it."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 from lcderive.decisions.best import Best
 from lcderive.decisions.problem import Decision
@@ -18,7 +19,7 @@ def _rules(decision: Decision) -> Iterator[Rule]:
     if any(each.is_whole for each in decision.ranges):
         from lcderive.decisions.wholes import by_wholes
 
-        yield by_wholes
+        yield partial(by_wholes, best_of=best_of)
     if len(decision.ranges) == 1 and not decision.ranges[0].is_whole:
         from lcderive.decisions.slopes import by_slopes
 

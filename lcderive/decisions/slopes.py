@@ -51,7 +51,7 @@ def by_slopes(decision: Decision) -> BySlopes | None:
     (span,) = decision.ranges
     try:
         stretches = smooth_stretches(decision) if span.low != span.high else []
-        legs = tuple(leg for stretch in stretches for leg in _legs(decision, stretch))
+        legs = tuple(leg for stretch in stretches for leg in legs_of(decision, stretch))
         candidates = tuple(_candidates(decision, legs))
     except (Undecided, Unsupported):
         return None
@@ -66,7 +66,7 @@ def by_slopes(decision: Decision) -> BySlopes | None:
     return BySlopes(decision, shown, point, best.value, best.open_end, best.binding, legs=legs, candidates=candidates)
 
 
-def _legs(decision: Decision, stretch: Smooth) -> Iterator[Leg]:
+def legs_of(decision: Decision, stretch: Smooth) -> Iterator[Leg]:
     (x,), terms = decision.symbols, stretch.terms
     if terms is None:
         yield Leg(stretch.low, stretch.high, stretch.rigour, obstacle=stretch.obstacle)

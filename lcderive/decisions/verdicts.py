@@ -51,6 +51,9 @@ def _sentences(best: Best) -> list[str]:
         doubt = f"This is only the best found for {ranges}, by {best.grounds}. A better point is not ruled out."
         found = [*found[:-1], doubt]
     found += [f"The constraint {each} is met with no room to spare." for each in best.binding if each.operator != "=="]
+    if best.ties:
+        place = ", ".join(f"{symbol} = {value}" for symbol, value in best.ties[0].items())
+        found.append(f"There is a tie: {place} does as well. The least of the best points is given.")
     at_ends = (
         each for each in decision.ranges if each.low != each.high and best.point[each.symbol] in (each.low, each.high)
     )

@@ -5,13 +5,17 @@ from typing import NamedTuple
 from lcderive.errors import InputError
 
 
+class TooLarge(InputError):
+    """It may well make sense, but for its size."""
+
+
 class Limit(NamedTuple):
     most: int
     counted: str
 
     def enforce(self, amount: float) -> None:
         if amount > self.most:
-            raise InputError(f"This is too large: the limit is {self.most:,} {self.counted}.")
+            raise TooLarge(f"This is too large: the limit is {self.most:,} {self.counted}.")
 
 
 FILE_SIZE = Limit(5_000_000, "bytes in a model file")
