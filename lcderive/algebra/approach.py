@@ -16,7 +16,7 @@ from sympy.core.function import AppliedUndef
 from lcderive.algebra.asymptotics import U, negative
 from lcderive.algebra.calculus import BINDERS, substitute
 from lcderive.algebra.digits import refine
-from lcderive.algebra.domain import Domain, Point
+from lcderive.algebra.domain import Domain, Point, admits, condition_at
 from lcderive.algebra.far_out import FarOut
 from lcderive.algebra.nodes import PositiveRoot, Prime, Root, SumOverRoots
 from lcderive.algebra.relations import Undecided
@@ -73,7 +73,7 @@ class Approach:
         return domain.conditions
 
     def limits(self, formula: sp.Expr, domain: Domain) -> list[Case]:
-        """Nothing is said of the borders between the cases. Raises Undecided."""
+        """The border between two cases may be left out. Raises Undecided."""
         return self._split(formula, domain, MOST_SPLITS, guessing=False)
 
     def guesses(self, formula: sp.Expr, domain: Domain) -> Iterator[list[Case]]:
@@ -89,18 +89,29 @@ class Approach:
     def _split(self, formula: sp.Expr, domain: Domain, splits: int, guessing: bool) -> list[Case]:
         if sp.count_ops(formula) > LONGEST_FORMULA:
             raise Undecided("the formula is too long")
-        far = FarOut(domain)
+        fixed = {test.lhs: test.rhs for test in domain.conditions if isinstance(test, sp.Eq) and test.lhs.is_Symbol}
+        far = FarOut(Domain().given(*(condition_at(test, fixed) for test in domain.conditions)) if fixed else domain)
+        if sp.false in far.algebra.domain.conditions:
+            raise Undecided("no values meet the conditions")
         try:
-            moved = far.decided(self.moved(formula))
+            moved = far.decided(substitute(self.moved(formula), fixed))
             return [(far.value(far.with_roots_expanded(moved) if guessing else moved), ())]
         except ZeroDivisionError:
             raise Undecided("it divides by zero") from None
         except Undecided:
             if not (splits and far.lacked) or far.lacked[0].atoms(sp.Dummy):
                 raise
-        tests = (negative(sign * far.lacked[0], far.algebra) for sign in (1, -1))
-        found = ((test, self._split(formula, domain.given(test), splits - 1, guessing)) for test in tests)
-        return [(value, (test, *more)) for test, cases in found for value, more in cases]
+        gap, cases = far.lacked[0], list[Case]()
+        for test in (*(negative(sign * gap, far.algebra) for sign in (1, -1)), *_border(gap)):
+            if far.algebra.holds(test) is not False:
+                try:
+                    found = self._split(formula, domain.given(test), splits - 1, guessing)
+                except Undecided:
+                    if isinstance(test, sp.Eq):
+                        continue
+                    raise
+                cases += [(value, (test, *more)) for value, more in found]
+        return cases
 
     def is_borne_out(self, formula: sp.Expr, value: sp.Expr, domain: Domain) -> bool:
         """Whether balls along the approach close in on the value, at some admissible values of the other symbols."""
@@ -137,3 +148,14 @@ class Approach:
         if misses[-1].is_zero() or misses[-1] < size.max(misses[0]) * arb(2) ** -24 or misses[-1] < arb(2) ** -200:
             return size.is_finite()
         return all(after < 0.6 * before for before, after in pairwise(misses))
+
+
+def _border(gap: sp.Expr) -> Iterator[sp.Eq]:
+    """gap = 0 solved for one of its symbols, if that is easy."""
+    top = sp.expand(sp.fraction(sp.together(gap))[0])
+    for symbol in sorted(top.free_symbols, key=str):
+        if not (slope := top.diff(symbol)).is_Rational or slope == 0:
+            continue
+        if (value := sp.expand(symbol - top / slope)).is_positive or (value == 0 and admits(symbol, value)):
+            yield sp.Eq(symbol, value, evaluate=False)
+            return

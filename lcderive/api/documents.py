@@ -11,7 +11,7 @@ import sympy as sp
 from lcderive import theories
 from lcderive.api import summary
 from lcderive.api.own_quantities import NotAmongResults, add_own_quantities, for_document
-from lcderive.api.solving import in_symbols, solved, with_values_put_in
+from lcderive.api.solving import in_symbols, solved, with_moving_names, with_values_put_in
 from lcderive.api.time_limit import OutOfTime
 from lcderive.api.voice import in_own_voice
 from lcderive.errors import InputError, NeedsValues
@@ -27,6 +27,7 @@ from lcderive.model.quantity_names import match_name
 from lcderive.model.voice import groups_of
 from lcderive.rules import remarks
 from lcderive.rules.answers import Answers
+from lcderive.rules.asked import Operated
 from lcderive.rules.features import Features
 from lcderive.rules.further import further
 from lcderive.rules.groups import in_groups
@@ -72,12 +73,15 @@ def write_document(model: Model, request: Request) -> Document:
 
 def _document(model: Model, request: Request) -> Document:
     model = _with_exponentials_named(with_moments(model, model.values))
+    model, moving = with_moving_names(model, (*request.wanted, *request.own))
     laws = general_laws(model)
     if request.simulate:
         refuse_unspecified(model, "A simulation")
     is_open = unspecified_functions(model) or (laws and not any(law.moments for law in laws))
     if is_open or not model.values.keys() >= set(model.parameters):
-        return in_symbols(model.substituted(), lambda kept: _written(kept, None, request))
+        at_values = with_values_put_in(model, request.wanted) if moving else None
+        model = replace(model, values={symbol: value for symbol, value in model.values.items() if symbol not in moving})
+        return in_symbols(model.substituted(), lambda kept: _written(kept, None, request, at_values))
     # Solved first, so that an unstable model is refused before any prose is written.
     numeric = with_values_put_in(model, request.wanted)
     model = with_values_of(model, idle) if (idle := switched_off(model)) else model
@@ -116,17 +120,19 @@ def doubts(
         yield step.verdict, f"{cited(step.id).capitalize()} ({step.rule}) is {step.verdict}: {note}."
 
 
-def _written(model: Model, numeric: Queries | None, request: Request) -> Document:
+def _written(model: Model, numeric: Queries | None, request: Request, at_values: Queries | None = None) -> Document:
+    """`at_values` is for a document with no `numeric` that keeps a symbol although it has a value."""
     symbolic = numeric if numeric and not model.parameters else solved(model, model, request.wanted)
     solution, reader = symbolic.solution, Reader(numeric or symbolic, frozenset(model.parameters))
     option = "'asks' has" if request.wanted == model.asks else "--for"
     wanted = [reader.request(text, option) for text in request.wanted if text.lower() != "all"]
     everything = ["all"] * (len(wanted) < len(request.wanted))
-    asks = (ask for each in wanted for ask in each.asks)
+    asks = (ask for each in wanted for ask in each.asks if not isinstance(ask, Operated))
     working = Working(model, everything, provisional=True, asks=asks, on_step=request.on_step)
     try:
         _route(model, solution, request.method, working)(working)
         features = Features(working, reader, symbolic, numeric, further)
+        features.at_values = at_values or features.at_values
         answers = Answers(working, features, numeric, wanted)
         if request.own:
             add_own_quantities(features, reader, request.own)

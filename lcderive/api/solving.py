@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import TypeVar
 
@@ -9,12 +10,16 @@ import sympy as sp
 
 from lcderive import theories
 from lcderive.algebra.domain import Point
-from lcderive.errors import NeedsValues, Unsupported
+from lcderive.errors import InputError, NeedsValues, NoSteadyState, Unsupported
+from lcderive.laws.distribution import Distribution
+from lcderive.model import syntax
 from lcderive.model.base import Model
 from lcderive.model.general_laws import with_moments
-from lcderive.model.operations import with_operations
+from lcderive.model.operations import is_operation, taken, with_operations
 from lcderive.model.parameters import refuse_unspecified
+from lcderive.model.quantity_names import with_quotes
 from lcderive.model.syntax import Node
+from lcderive.model.ties import untied
 from lcderive.rules.over_time import steady_part
 from lcderive.rules.queries import Queries
 from lcderive.rules.solution import with_values_of
@@ -43,6 +48,32 @@ def solved(model: Model, named: Model, asked: Iterable[str], is_timed: bool = Fa
     elif not (is_timed or is_limit):
         steady_part(queries.solution)
     return queries
+
+
+def with_moving_names(model: Model, texts: Iterable[str]) -> tuple[Model, set[sp.Symbol]]:
+    """For a document: the parameters of the derivatives and limits in the texts, and the model with those untied.
+
+    A limit is taken without its parameter's value where there is no steady state at that.
+    """
+    found = []
+    for text in with_operations(_with_definitions(model, texts := tuple(texts))):
+        with suppress(InputError):  # said when it is read in earnest
+            tree = syntax.parse(with_quotes(text, model, Distribution.OFFERED))
+            found += [(taken(node), tree) for node in syntax.walk(tree) if is_operation(node)]
+    if not found:
+        return model, set()
+    names = [each.name for each, _ in found]
+    words = (part.name for _, tree in found for part in syntax.walk(tree) if isinstance(part, syntax.Name))
+    model = untied(with_moments(model, words), *names)
+    moving = {symbol for symbol in model.parameters if symbol.name in names}
+    if limited := {s for s in moving if all(each.end is not None for each, _ in found if each.name == s.name)}:
+        try:
+            steady_part(with_values_put_in(model, texts).solution)
+        except NoSteadyState:
+            model = replace(model, values={s: value for s, value in model.values.items() if s not in limited})
+        except Unsupported:
+            pass
+    return model, moving
 
 
 def _with_definitions(model: Model, texts: Iterable[str]) -> list[str]:

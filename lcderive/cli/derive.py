@@ -54,6 +54,7 @@ def command(
     from lcderive.api.documents import Request, doubts, write_document
     from lcderive.kernel.step import Step
     from lcderive.model.loading import load_model, with_notation
+    from lcderive.model.operations import with_operations
     from lcderive.render.extras import Extras
     from lcderive.render.output import render, save
 
@@ -70,7 +71,7 @@ def command(
         if booklet.documents:
             options.deliver(booklet.rendered(title or "Derivations", form, detail), output)
         return _report(booklet.doubts(form, detail), booklet.errors)
-    model = with_notation(load_model(models[0], values), notation)
+    model = with_notation(load_model(models[0], values, used_in=with_operations(request.wanted)), notation)
     document = None
     try:
         document = write_document(replace(model, title=title or model.title), replace(request, on_step=note))

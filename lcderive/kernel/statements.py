@@ -57,3 +57,11 @@ class Variance(Unknown):
 
 class Probability(Unknown):
     """P(event), or P(event | condition) with a second argument."""
+
+
+class Rate(Unknown):
+    """`Rate(quantity, symbol)`: a derivative in a symbol that the names in the quantity may hide."""
+
+
+class LimitOf(Unknown):
+    """`LimitOf(quantity, symbol, end, side)`: the same for a limit, from above (1), below (-1) or both sides (0)."""

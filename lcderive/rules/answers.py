@@ -9,10 +9,10 @@ from lcderive.algebra.digits import approximate
 from lcderive.errors import LcderiveError, Unsupported
 from lcderive.kernel.document import Result
 from lcderive.kernel.prose import listed, say
-from lcderive.kernel.statements import equation
+from lcderive.kernel.statements import LimitOf, Rate, equation
 from lcderive.kernel.step import Detail, Step, Warrant
 from lcderive.kernel.theorems.probability import reported
-from lcderive.rules.asked import Asked
+from lcderive.rules.asked import Asked, Operated
 from lcderive.rules.features import HEADING, Features, short
 from lcderive.rules.found import Found
 from lcderive.rules.overview import overview
@@ -34,13 +34,17 @@ class Answers:
         self._implied = overview(working, features)
         self.steps += [step for found in self._implied.values() for step in found.steps]
         asks = dict.fromkeys((*working.asks, *(ask for each in wanted for ask in each.asks)))
-        self._found = {ask: self._derived(ask) for ask in asks}
+        self._found: dict[Asked, Found | None] = {}
+        for ask in asks:
+            self._found[ask] = self._operated(ask) if isinstance(ask, Operated) else self._derived(ask)
         self._combined: dict[str, Found] = {}
         for each in (each for each in wanted if each.only is None):
             self._combined[each.text] = self._arithmetic(each)
 
     def _value(self, wanted: Wanted) -> sp.Expr | None:
         """None for a random variable or a function, and where `eval` has no number either. A bad request is refused."""
+        if any(isinstance(each, Operated) for each in wanted.asks):
+            return value if is_number(value := self._features.at_values.value(wanted.text)) else None
         ask = wanted.only
         is_bare = ask and not any(ask.arguments) and ask.owner.path in self._working.variables
         # A bare name may be argued although it has no value, as a steady state that does not exist is.
@@ -74,6 +78,14 @@ class Answers:
             )
         if found is None and features.number(ask) is not None:
             return Found(sp.Symbol(ask.text, real=True), tuple(giving or marked))
+        return found
+
+    def _operated(self, ask: Operated) -> Found:
+        from lcderive.rules.calculus.steps import operation_steps
+
+        parts = {each: self._found[each] or Found(sp.Symbol(each.text, real=True), ()) for each in ask.parts}
+        found = operation_steps(self._features, ask, parts)
+        self.steps += found.steps
         return found
 
     def _printed(self, wanted: Wanted) -> dict[Asked, sp.Expr]:
@@ -155,7 +167,8 @@ class Answers:
     def _warrants(self, found: Found, known: dict[sp.Basic, sp.Expr]) -> Iterator[Warrant]:
         working = self._working
         values = {**working.values, **{name: value.xreplace(working.values) for name, value in found.settings.items()}}
-        for make in reversed(working.evaluators):
+        is_operated = sp.Tuple(found.left, found.formula).has(Rate, LimitOf)  # only the first reads those as names
+        for make in working.evaluators[:1] if is_operated else reversed(working.evaluators):
             with suppress(LcderiveError):
                 yield make(values, {**working.implicit, **known})
 
@@ -170,6 +183,7 @@ class Answers:
             if found and (
                 value is not None
                 or each.only is None
+                or isinstance(each.only, Operated)
                 or each.only.arguments[-1]
                 or not found.left.free_symbols & self._working.domain.variables
             ):

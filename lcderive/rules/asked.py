@@ -1,7 +1,7 @@
 """One quantity that `--for` asks for, with its arguments, so that a document can answer for that state and point."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
 import sympy as sp
@@ -69,6 +69,27 @@ class Asked:
             if (found.setdefault(str(own), other) if is_variable else own) != other:
                 return None
         return found
+
+
+@dataclass(frozen=True, kw_only=True)
+class Operated(Asked):
+    """A derivative in the `symbol`, or the limit at an `end`. No theory hears of it, but only of its `parts`.
+
+    `formula` writes the quantity in their printed names, and `source` is the whole as `eval` reads it. It `is_frozen`
+    if a quantity stands in an argument, as that is printed as a number and so does not move.
+    """
+
+    source: str
+    symbol: sp.Symbol
+    end: sp.Expr | None
+    parts: tuple[Asked, ...] = field(compare=False)
+    formula: Callable[[Mapping[Asked, sp.Expr]], sp.Expr] = field(compare=False)
+    is_frozen: bool = False
+    own_name: str | None = field(default=None, compare=False)
+
+    @property
+    def text(self) -> str:
+        return self.source
 
 
 def _written(argument: Argument) -> str:

@@ -20,7 +20,7 @@ from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems.probability import infinite
 from lcderive.kernel.warrants.evaluation import Evaluates
 from lcderive.laws.distribution import Distribution, compare
-from lcderive.rules.asked import Asked
+from lcderive.rules.asked import Asked, Operated
 from lcderive.rules.found import Found
 from lcderive.rules.queries import Queries
 from lcderive.rules.requests import Reader
@@ -50,6 +50,7 @@ class Features:
     ) -> None:
         self.working, self._reader, self.symbolic, self.numeric = working, reader, symbolic, numeric
         self._further = further
+        self.at_values = numeric or symbolic  # a document that keeps a symbol which has a value sets this
         self._found: dict[Asked, Found | None] = {}
 
     def find(self, ask: Asked) -> Found | None:
@@ -77,7 +78,7 @@ class Features:
 
     def closed_form(self, ask: Asked) -> list[sp.Expr]:
         """Its value in the document's symbols, if that is worth reading."""
-        if not self.working.domain.parameters <= set(self.symbolic.model.parameters):
+        if isinstance(ask, Operated) or not self.working.domain.parameters <= set(self.symbolic.model.parameters):
             return []  # it writes a number of the model as a symbol, as c for 100 servers
         with suppress(LcderiveError):
             if isinstance(value := self.symbolic.of(ask), sp.Expr):

@@ -1,7 +1,7 @@
 """Reads what users ask for, such as `wait.cdf(2)`, `cpu.short.L`, `stationary(up)` or `L - lambda*W`."""
 
 import inspect
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property, partial
 from typing import Any, Protocol
@@ -29,7 +29,7 @@ from lcderive.model.syntax import Attribute, Call, Name, Node, Text
 from lcderive.model.tokens import quoted
 from lcderive.model.writing import write_expression
 from lcderive.rules.arguments import AT_INFINITY, Integrand, Limit, Span, bound_symbols, refuse_negative_time, span_of
-from lcderive.rules.asked import Asked
+from lcderive.rules.asked import Asked, Operated
 from lcderive.rules.definitions import Definitions
 from lcderive.rules.over_time import Both, Offered
 from lcderive.rules.solution import ByName, Quantities, Solution
@@ -54,6 +54,7 @@ class Queries:
         self, solution: Solution, model: Model, solve: "Solver | None" = None, calculus: Calculus | None = None
     ) -> None:
         self.solution, self.model, self.solve, self.calculus = solution, model, solve, calculus
+        self.taken: dict[Hashable, Any] = {}  # the derivatives and limits so far
         self._apart: list[sp.Basic] | None = None
         self.definitions = Definitions(model, solution)
         self.names = self.definitions.parameters()
@@ -135,6 +136,8 @@ class Queries:
 
     def of(self, ask: Asked, values: Mapping[sp.Symbol, sp.Expr] | None = None) -> Any:
         """Whatever a quantity that has been read names, with these values in its arguments."""
+        if isinstance(ask, Operated):
+            return self.value(ask.source)
         found: Any = self.quantities
         for name, arguments in zip(ask.names, ask.arguments, strict=True):
             found = self.member(found, name)

@@ -1,5 +1,6 @@
 """The notation for derivatives, integrals, sums, limits and roots."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -7,6 +8,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.nodes import PositiveRoot, Prime, Root, SumOverRoots
+from lcderive.kernel.statements import LimitOf, Rate
 from lcderive.render.formulas.atoms import PRIME, integer_box, marked, name_box
 from lcderive.render.formulas.boxes import (
     COMMA,
@@ -65,6 +67,30 @@ def _derivative(derivative: sp.Derivative, setter: Setter) -> Box:
     sign, body = replace(setter, nested=False).fraction(above, row(*below)), setter.box(function)
     enclosed = Fenced(body, "[]") if binding_of(body) < Binding.TIGHT and not isinstance(function, OPERATORS) else body
     return row(bracketed(sign, Binding.TIGHT), THIN, enclosed, binding=Binding.OPERATOR)
+
+
+def _rate(rate: Rate, setter: Setter) -> Box:
+    quantity, symbols = rate, []
+    while isinstance(quantity, Rate):
+        quantity, symbols = quantity.args[0], [quantity.args[1], *symbols]
+    counts = Counter(symbols)
+    if isinstance(quantity, AppliedUndef) and quantity.args == tuple(counts):
+        return _primed(quantity, sp.Integer(len(symbols)), setter)
+    d = Atom("symbol", "∂")
+
+    def raised(box: Box, count: int) -> Box:
+        return box if count == 1 else scripted(box, upper=setter.script(sp.Integer(count)))
+
+    below = [part for symbol, count in counts.items() for part in (d, raised(setter.box(symbol), count))]
+    name = setter.box(quantity)
+    is_bare = not (isinstance(name, Atom) and name.kind in ("word", "text")) and not isinstance(quantity, LimitOf)
+    above = row(raised(d, len(symbols)), name if is_bare else Fenced(name, "()"))
+    return replace(setter, nested=False).fraction(above, row(*below))
+
+
+def _limit_of(limit: LimitOf, setter: Setter) -> Box:
+    *parts, side = limit.args
+    return _limit(sp.Tuple(*parts, sp.Symbol(("+-", "+", "-")[side])), setter)
 
 
 def _at_point(taken: sp.Subs, setter: Setter) -> Box:
@@ -157,5 +183,7 @@ NOTATIONS: dict[type, Callable[..., Box]] = {
     sp.CRootOf: _root,
     sp.RootSum: _sympy_root_sum,
     sp.Limit: _limit,
+    Rate: _rate,
+    LimitOf: _limit_of,
     sp.Order: _order,
 }

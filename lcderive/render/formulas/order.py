@@ -13,11 +13,11 @@ from sympy.functions.elementary.hyperbolic import HyperbolicFunction
 from sympy.functions.elementary.trigonometric import TrigonometricFunction
 
 from lcderive.algebra.nodes import Computed, Factors, Prime, Quotient, Root, SumOverRoots, Terms
-from lcderive.kernel.statements import Unknown
+from lcderive.kernel.statements import LimitOf, Rate, Unknown
 from lcderive.render.formulas.atoms import GREEK, customary_name, is_differential
 
 Variables = frozenset[sp.Basic]
-OPERATORS = (sp.Integral, sp.Sum, sp.Product, SumOverRoots, sp.Limit)
+OPERATORS = (sp.Integral, sp.Sum, sp.Product, SumOverRoots, sp.Limit, LimitOf)
 WAVES = (TrigonometricFunction, HyperbolicFunction)
 
 # Letters that are variables by custom, the likeliest main variable first.
@@ -225,7 +225,7 @@ def factor_rank(factor: sp.Expr, variables: Variables) -> int:
         return 1 if base.is_Number else 2
     if isinstance(base, sp.exp):
         return 9
-    if isinstance(base, AppliedUndef | Prime | sp.Derivative):
+    if isinstance(base, AppliedUndef | Prime | sp.Derivative | Rate):
         return 12
     if isinstance(base, sp.factorial | sp.binomial):
         return 3 if isinstance(base, sp.binomial) else 7

@@ -31,6 +31,7 @@ class Slope:
     value: sp.Expr
     conditions: tuple[sp.Basic, ...] = ()
     estimate: Estimate | None = None
+    is_smooth: bool = False  # one formula holds on both sides
 
 
 def derivative_of(curve: Curve) -> Slope:
@@ -54,7 +55,7 @@ def _in_general(curve: Curve) -> Slope:
     except (Undecided, Unsupported) as reason:
         message = f"The derivative has no formula, as {reason}. It may be had as a number."
         raise NeedsValues(message, formula.value.free_symbols) from None
-    return Slope(tidied(slope), tests)
+    return Slope(tidied(slope), tests, is_smooth=True)
 
 
 def _with_its_range(formula: Formula, symbol: sp.Symbol) -> tuple[sp.Expr, tuple[sp.Basic, ...]]:
@@ -71,7 +72,7 @@ def _with_its_range(formula: Formula, symbol: sp.Symbol) -> tuple[sp.Expr, tuple
 
     tests = Domain().given(*map(inside, formula.conditions), *borders(formula.value, symbol)).conditions
     value = formula.value
-    if value.has(sp.Piecewise) and len(value.atoms(sp.Piecewise)) == 1:
+    if len(value.atoms(sp.Piecewise)) == 1 and not value.has(Root, PositiveRoot, SumOverRoots, *BINDERS):
         value = sp.piecewise_fold(value)
     if not isinstance(value, sp.Piecewise):
         return _finite_slope(value, symbol), tests
@@ -104,7 +105,7 @@ def _at_smooth_point(curve: Curve, formula: Formula) -> Slope | None:
         if value.has(sp.nan, sp.zoo) or (is_number(value) and not refine(value, 8)[0].is_finite()):
             return None
         write_expression(value.xreplace(dict.fromkeys(value.atoms(Computed), sp.pi)))
-        return Slope(tidied(value), tuple(test for test in left if test != sp.true))
+        return Slope(tidied(value), tuple(test for test in left if test != sp.true), is_smooth=True)
     return None
 
 

@@ -128,10 +128,13 @@ def _proposals(formula: sp.Expr, approach: Approach, domain: Domain) -> Iterator
 
 
 def _joined(cases: list[Case], conditions: tuple[sp.Basic, ...]) -> tuple[sp.Expr, tuple[sp.Basic, ...]]:
-    """One formula, which says nothing of the borders between the cases."""
+    """One formula, with a condition for each border between the cases that it says nothing of."""
     algebra, borders = Algebra(Domain().given(*conditions)), dict[frozenset, sp.Basic]()
-    for test in (test for _, tests in cases for test in tests):
-        if not algebra.holds(border := sp.Ne(*test.args, evaluate=False)):
+    all_tests = [test for _, tests in cases for test in tests]
+    met = [test.lhs - test.rhs for test in all_tests if isinstance(test, sp.Eq)]
+    for test in all_tests:
+        is_met = any(sp.cancel((test.lhs - test.rhs) / gap).is_number for gap in met) and len(cases) <= 3
+        if not (is_met or algebra.holds(border := sp.Ne(*test.args, evaluate=False))):
             borders.setdefault(frozenset(test.args), border)
     pieces = [(value, sp.And(*tests)) for value, tests in cases[:-1]]
     return sp.Piecewise(*pieces, (cases[-1][0], True)), (*conditions, *borders.values())
