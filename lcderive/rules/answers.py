@@ -1,6 +1,6 @@
 """The steps that answer `--for`, and the numbers that they end with."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 
 import sympy as sp
@@ -13,7 +13,7 @@ from lcderive.kernel.statements import LimitOf, Rate, equation
 from lcderive.kernel.step import Detail, Step, Warrant
 from lcderive.kernel.theorems.probability import reported
 from lcderive.rules.asked import Asked, Operated
-from lcderive.rules.features import HEADING, Features, short
+from lcderive.rules.features import ARITHMETIC, HEADING, Features, short
 from lcderive.rules.found import Found
 from lcderive.rules.overview import overview
 from lcderive.rules.queries import Queries
@@ -21,7 +21,7 @@ from lcderive.rules.requests import Wanted
 from lcderive.rules.working import Options, Working, covers
 from lcderive.rules.writing import is_number, stated_number
 
-RULE, ARITHMETIC = "the value asked for", "the quantity asked for"
+RULE = "the value asked for"
 
 
 class Answers:
@@ -35,6 +35,7 @@ class Answers:
         self.steps += [step for found in self._implied.values() for step in found.steps]
         asks = dict.fromkeys((*working.asks, *(ask for each in wanted for ask in each.asks)))
         self._found: dict[Asked, Found | None] = {}
+        self._checks: list[Callable[[], Step | None]] = []
         for ask in asks:
             self._found[ask] = self._operated(ask) if isinstance(ask, Operated) else self._derived(ask)
         self._combined: dict[str, Found] = {}
@@ -84,8 +85,9 @@ class Answers:
         from lcderive.rules.calculus.steps import operation_steps
 
         parts = {each: self._found[each] or Found(sp.Symbol(each.text, real=True), ()) for each in ask.parts}
-        found = operation_steps(self._features, ask, parts)
-        self.steps += found.steps
+        found, check = operation_steps(self._features, ask, parts)
+        self._checks += [check] if self._numeric else []
+        self.steps += filter(None, (*found.steps, None if self._numeric else check()))
         return found
 
     def _printed(self, wanted: Wanted) -> dict[Asked, sp.Expr]:
@@ -124,6 +126,8 @@ class Answers:
         return {found.left for ask, found in self._found.items() if found and self._features.number(ask) is not None}
 
     def add_numbers(self) -> None:
+        for check in self._checks:
+            check()
         known: dict[sp.Basic, sp.Expr] = {}
         for ask, found in self._found.items():
             if found and (value := self._features.number(ask)) is not None:

@@ -28,7 +28,7 @@ from lcderive.rules.variables import Formula, Variable
 from lcderive.rules.working import Working, covers
 from lcderive.rules.writing import DIGITS, is_number, shown
 
-HEADING = "The quantity asked for"
+HEADING, ARITHMETIC = "The quantity asked for", "the quantity asked for"
 COMPLEMENT = "The tail and the distribution function add up to one:"
 LONGEST_CLOSED_FORM = 60
 SEARCHED_DIGITS = 12

@@ -148,6 +148,7 @@ _HINTS = {
     "a martingale": "Use Itô's formula to find a function that has no drift.",
     "no steady state": "Solve the balance of flow, and try to make the total probability 1.",
     "forward equation": "Differentiate once in time, and twice in the level.",
+    "limit": "Write it out in the parameters first. Where it reads 0/0 or ∞/∞, compare the leading terms.",
     "little": "Use Little's law.",
     "mean": "Use the law that you have found, or differentiate its transform at 0.",
     "variance": "Find the second moment first.",

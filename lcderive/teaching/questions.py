@@ -21,7 +21,7 @@ from lcderive.kernel.statements import Approx, Chain, Mean, Probability, Unknown
 from lcderive.kernel.step import Detail, Step, Verdict
 from lcderive.queues.measures import MEASURES
 from lcderive.rules import remarks
-from lcderive.rules.answers import ARITHMETIC
+from lcderive.rules.features import ARITHMETIC
 from lcderive.rules.worked_numbers import HEADING
 from lcderive.teaching import time_phrases
 from lcderive.teaching.phrases import NAMING_RULES, PAGE_RULES, WITH_PAGES, method_hint, method_question

@@ -13,6 +13,7 @@ import sympy as sp
 
 from lcderive.api.documents import Request, doubts, write_document
 from lcderive.api.parallel import in_parallel
+from lcderive.api.solving import with_moving_names
 from lcderive.errors import InputError, LcderiveError, Refuted, Unsupported, suggestion
 from lcderive.exclusive import all_exclusive
 from lcderive.kernel.document import Document
@@ -30,6 +31,7 @@ from lcderive.render.jupyter import mime_bundle
 from lcderive.render.output import format_of, render_blocks
 from lcderive.render.voice.nouns import in_own_nouns
 from lcderive.render.voice.retelling import Retelling
+from lcderive.rules.solution import with_values_of
 from lcderive.teaching.phrases import WORDED_RULES
 from lcderive.teaching.questions import Exercise, exercises_of, opening_steps
 from lcderive.teaching.search import Solutions
@@ -165,13 +167,19 @@ def worksheet(
         return Worksheet([_variant("", _checked(model, request, extras), model)], hints, extras=extras)
     if not 0 < variants <= MOST_VARIANTS:
         raise InputError(f"The number of variants is from 1 to {MOST_VARIANTS}, not {variants}.")
+    model, moving = with_moving_names(model, only or model.asks)
+
+    def in_numbers(valued: Model) -> Model:
+        """The parameter of a derivative or a limit stays a symbol."""
+        return with_values_of(valued, valued.values.keys() - moving)
+
     solutions = Solutions(model, is_timed=_is_timed(model, only or model.asks))
-    example = solutions.numerical_example().model.substituted()
+    example = in_numbers(solutions.numerical_example().model)
     asked = [result.name for result in write_document(example, request).results]
     drawn = draw_variants(model, variants, seed, asked, fixed, solutions.is_timed)
     label = "Variants" if variants > 1 else None
     made = in_parallel(
-        lambda values: _checked(replace(model, values=values).substituted(), request, extras), drawn, seconds, label
+        lambda values: _checked(in_numbers(replace(model, values=values)), request, extras), drawn, seconds, label
     )
     kept = [(values, document) for values, document in zip(drawn, made, strict=True) if isinstance(document, Document)]
     failures = [

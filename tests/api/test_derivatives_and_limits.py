@@ -13,6 +13,7 @@ import lcderive
 from lcderive.algebra.approach import Approach
 from lcderive.algebra.domain import Domain
 from lcderive.algebra.extrapolation import Table
+from lcderive.api.documents import Request, doubts, write_document
 from lcderive.api.evaluation import evaluate
 from lcderive.errors import InputError, NoSteadyState, Unsupported
 from lcderive.model import syntax
@@ -175,3 +176,50 @@ def test_a_term_that_has_yet_to_take_over_stops_the_extrapolation():
 @pytest.mark.parametrize("text", ['a - (b - c)/2^(-k)*"x y".f(0.125, [1, 2])', "1 if not a < b <= c or d else (e)^2"])
 def test_a_tree_is_written_as_it_reads(text):
     assert syntax.parse(text_of(syntax.parse(text))) == syntax.parse(text)
+
+
+def derived(model, text, values=None):
+    document = write_document(load_model(model, values, used_in=[text]), Request((text,)))
+    assert not list(doubts(document))
+    (result,) = (each for each in document.results if each.name == text)
+    return {step.rule: step for step in document.steps}, result
+
+
+def test_a_root_is_differentiated_implicitly_in_a_document():
+    """In E3/M/1 the wait is σ/(μ(1 − σ)), where σ = (1 + μ(1 − σ))⁻³."""
+
+    def wait(rate):
+        root = mpmath.findroot(lambda z: z - (1 + rate * (1 - z)) ** -3, 0.1)
+        return root / (rate * (1 - root))
+
+    steps, result = derived("E3/M/1", "diff(Wq, mu)", {"lambda": 1, "mu": 1})
+    assert float(result.value) == pytest.approx(float(mpmath.diff(wait, 1, h=1e-5)), rel=1e-8)
+    assert [steps[rule].verdict for rule in ("implicit derivative", "derivative")] == ["exact", "exact"]
+    assert steps["values nearby compared"].verdict == "numeric"
+
+
+def test_a_document_keeps_the_name_although_its_value_is_unstable_or_stands_alone():
+    steps, result = derived("M/M/1", "limit((1 - lambda/mu)*Wq, lambda, mu)", {"lambda": 9, "mu": 2})
+    assert (steps["limit"].verdict, result.value) == ("exact", "0.5")
+    steps, result = derived("M/M/1", "diff(W, mu)", {"mu": 2})
+    assert steps["derivative"].verdict == "exact"
+    assert sp.simplify(result.formula + 1 / (2 - lam) ** 2) == 0
+
+
+def test_a_formula_for_equal_rates_is_not_differentiated():
+    """The dam has an atom 1/(1 + λ∫e^((λ−μ)x)dx) at 0, so the slope is −(K + K²/2)/(1 + K)² where λ = μ = 1."""
+    steps, result = derived(DAM, "diff(level.atom(0), lambda)", {"lambda": 1, "mu": 1, "K": 3})
+    assert float(result.value) == -7.5 / 16
+    assert "derivative" not in steps and steps["values nearby"].exhibits
+
+
+def test_a_quantile_that_lies_in_one_case_of_its_law():
+    """Below the threshold F(x) = P0·(1 + λ(1 − e^((λ−μ)x))/(μ − λ)), and above it the jumps stop."""
+    path = {"level": {"decay": 1}, "jump": [{"direction": "up", "rate": "lambda if x < 1 else 0", "size": "Exp(2)"}]}
+
+    def quantile(rate):
+        idle = 1 / (1 + rate * (1 - mpmath.exp(rate - 2)) / (2 - rate) + rate * mpmath.exp(rate - 2) / 2)
+        return mpmath.log(1 - (0.75 / idle - 1) * (2 - rate) / rate) / (rate - 2)
+
+    number, _ = found(path, "diff(level.ppf(0.75), lambda)", {"lambda": 1})
+    assert float(number) == pytest.approx(float(mpmath.diff(quantile, 1)), rel=1e-12)

@@ -15,9 +15,10 @@ from lcderive.algebra.stretch import Stretch
 from lcderive.algebra.variables import COUNT as n
 from lcderive.algebra.variables import LEVEL as x
 from lcderive.kernel.checker import Follows, Given, Multiple, Theorem
-from lcderive.kernel.statements import Mean, Probability, Where
+from lcderive.kernel.statements import LimitOf, Mean, Probability, Rate, Where
 from lcderive.kernel.statements import equation as eq
 from lcderive.kernel.step import Warrant
+from lcderive.kernel.warrants.calculus import Approaches, ByChainRule, Derives
 from lcderive.kernel.warrants.evaluation import Evaluates
 from lcderive.kernel.warrants.forward import Forward
 from lcderive.kernel.warrants.instances import Instance
@@ -37,7 +38,7 @@ from lcderive.rules.working import Working
 
 lam, mu = sp.symbols("lambda mu", positive=True)
 y, r = sp.symbols("y r", real=True)
-s = sp.Symbol("s", positive=True)
+s, s0 = sp.symbols("s s0", positive=True)
 A, B, X = sp.symbols("A B X")
 f, p = sp.Function("f"), sp.Function("p")
 P, m = sp.IndexedBase("P"), sp.IndexedBase("m")
@@ -132,6 +133,15 @@ CASES = {
         lambda *odes: OfSystem(odes, (f(x), p(x)), r),
         lambda c: eq(sp.Function("q")(r), r**2 + r - c * lam * mu),
     ),
+    Derives: using([eq(A, lam / mu), eq(B, A**2)], lambda _: Derives({}), lambda c: eq(Rate(B, lam), 2 * c * A / mu)),
+    ByChainRule: using(
+        [eq(s0**5 + lam * s0, mu)], lambda _: ByChainRule(), lambda c: eq(Rate(s0, lam), -c * s0 / (5 * s0**4 + lam))
+    ),
+    Approaches: using(
+        [eq(A, lam / mu), eq(B, (1 - A**3) / (1 - A))],
+        lambda _: Approaches({}),
+        lambda c: eq(LimitOf(B, lam, mu, sp.S.Zero), 3 * c),
+    ),
     Forward: forward,
     Combines: combines,
     Restates: using(
@@ -188,6 +198,16 @@ def test_induction_downward_needs_its_last_term_and_its_step(formula, expected):
     known = w.given("test", "", eq(P[5], 1), for_each(eq(P[n], lam * P[n + 1]), sp.S(0), sp.S(4)))
     statement = for_each(eq(P[n] - formula, 0), sp.S(0), sp.S(5))
     assert w.step(ByInduction(downward=True), "test", "", statement, uses=[known]).verdict == expected
+
+
+@pytest.mark.parametrize("warrant", [Derives({}), ByChainRule()])
+def test_no_derivative_is_taken_of_a_name_that_may_hide_the_symbol_or_of_a_formula_for_one_value(warrant):
+    w = Working(TwoRates())
+    hidden = w.given("test", "", eq(B, lam * A))
+    assert w.step(warrant, "test", "", eq(Rate(B, lam), A), uses=[hidden]).verdict == "unknown"
+    with w.supposing(eq(lam, mu)):
+        single = w.given("test", "", eq(X, 2 * lam))
+    assert w.step(warrant, "test", "", eq(Rate(X, lam), 2), uses=[single]).verdict == "unknown"
 
 
 def test_no_warrant_is_without_a_case():

@@ -8,7 +8,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.nodes import PositiveRoot, Prime, Root, SumOverRoots
-from lcderive.kernel.statements import LimitOf, Rate
+from lcderive.kernel.statements import LimitOf, Rate, Unknown
 from lcderive.render.formulas.atoms import PRIME, integer_box, marked, name_box
 from lcderive.render.formulas.boxes import (
     COMMA,
@@ -83,9 +83,12 @@ def _rate(rate: Rate, setter: Setter) -> Box:
 
     below = [part for symbol, count in counts.items() for part in (d, raised(setter.box(symbol), count))]
     name = setter.box(quantity)
-    is_bare = not (isinstance(name, Atom) and name.kind in ("word", "text")) and not isinstance(quantity, LimitOf)
-    above = row(raised(d, len(symbols)), name if is_bare else Fenced(name, "()"))
-    return replace(setter, nested=False).fraction(above, row(*below))
+    above, upright = raised(d, len(symbols)), replace(setter, nested=False)
+    if isinstance(quantity, LimitOf) or not isinstance(quantity, sp.Symbol | sp.Indexed | AppliedUndef | Unknown):
+        sign = bracketed(upright.fraction(above, row(*below)), Binding.TIGHT)
+        return row(sign, THIN, Fenced(name, "[]"), binding=Binding.OPERATOR)
+    name = Fenced(name, "()") if isinstance(name, Atom) and name.kind in ("word", "text") else name
+    return upright.fraction(row(above, name), row(*below))
 
 
 def _limit_of(limit: LimitOf, setter: Setter) -> Box:

@@ -162,6 +162,8 @@ def tidied(slope: sp.Expr) -> sp.Expr:
     """The shorter of it and its normal form."""
     if isinstance(slope, sp.Piecewise):
         return sp.Piecewise(*((tidied(value), when) for value, when in slope.args))
+    if sums := slope.atoms(SumOverRoots):
+        return slope.xreplace({total: total.with_term(tidied(total.term)) for total in sums})
     if slope.is_Atom or slope.has(Computed, Root, PositiveRoot, SumOverRoots, sp.Piecewise, sp.floor, *BINDERS):
         return slope
     if (size := sp.count_ops(slope)) <= LONGEST_TIDIED:

@@ -1,9 +1,9 @@
 """A derivative or a limit that `--for` asks for: from the printed formulas where they show it, and else from values."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import sympy as sp
 from flint import arb
@@ -37,9 +37,14 @@ COMPARED = "values nearby compared"
 SECONDS_FOR_CHECK = 6.0
 TABLE_DIGITS, MOST_ROWS = 10, 5
 
+Check = Callable[[], Step | None]
 
-def operation_steps(features: Features, ask: Operated, parts: Mapping[Asked, Found]) -> Found:
-    """`parts` are the quantities inside it, as the document has derived them."""
+
+def operation_steps(features: Features, ask: Operated, parts: Mapping[Asked, Found]) -> tuple[Found, Check]:
+    """`parts` are the quantities inside it, as the document has derived them.
+
+    With what writes its second route, which must wait for the values of any roots.
+    """
     return _Telling(features, ask, parts).state()
 
 
@@ -61,7 +66,7 @@ class _Telling:
         own = {s.name: s for s in self.working.domain.parameters} | self.symbols
         return substitute(formula, {s: own[s.name] for s in formula.free_symbols if own.get(s.name, s) != s})
 
-    def state(self) -> Found:
+    def state(self) -> tuple[Found, Check]:
         working, is_limit = self.working, self.ask.end is not None
         working.section("The limit" if is_limit else "The derivative")
         quantity = self._quantity()
@@ -72,10 +77,8 @@ class _Telling:
         elif self._is_in_symbols and (self.outcome.is_smooth or self._is_formula_missed):
             found = slope_steps.state_derivative(working, quantity, self.symbol, self._span)
         if found is None:
-            return self._by_values(quantity, left)
-        check = self._second_route(found)
-        found = found if self.features.numeric else self._at_its_value(found)
-        return replace(found, steps=(*found.steps, check), grounds=found.steps) if check else found
+            return self._by_values(quantity, left), lambda: None
+        return found if self.features.numeric else self._at_its_value(found), partial(self._second_route, found)
 
     @property
     def _is_in_symbols(self) -> bool:
@@ -101,7 +104,7 @@ class _Telling:
         return sp.And(*(test for test in tests if test.free_symbols and test.free_symbols <= variables))
 
     def _quantity(self) -> Found:
-        steps = tuple(step for found in self.parts.values() for step in found.steps if step.rule != COMPARED)
+        steps = tuple(step for found in self.parts.values() for step in found.steps)
         settings = {a: self._in_own_symbols(b) for found in self.parts.values() for a, b in found.settings.items()}
         settings = {name: value for name, value in settings.items() if name != value}
         for found in self.parts.values():
@@ -113,7 +116,9 @@ class _Telling:
         if variables := sorted(self.formula.free_symbols & self.working.domain.variables, key=str):
             name = sp.Function(name.name)(*variables)
         statement = equation(name, self.formula)
-        step = self.working.once(statement, lambda: self.working.given(ARITHMETIC, "By its definition,", statement, uses=steps, boxed=True))
+        step = self.working.once(
+            statement, lambda: self.working.given(ARITHMETIC, "By its definition,", statement, uses=steps, boxed=True)
+        )
         return Found(name, (step, *steps), settings)
 
     def _left(self, quantity: sp.Expr) -> sp.Expr:
