@@ -210,7 +210,7 @@ def test_a_formula_for_equal_rates_is_not_differentiated():
     """The dam has an atom 1/(1 + λ∫e^((λ−μ)x)dx) at 0, so the slope is −(K + K²/2)/(1 + K)² where λ = μ = 1."""
     steps, result = derived(DAM, "diff(level.atom(0), lambda)", {"lambda": 1, "mu": 1, "K": 3})
     assert float(result.value) == -7.5 / 16
-    assert "derivative" not in steps and steps["values nearby"].exhibits
+    assert steps["values nearby"].exhibits and steps["the value asked for"].verdict == "theorem"
 
 
 def test_a_quantile_that_lies_in_one_case_of_its_law():

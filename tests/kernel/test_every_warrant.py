@@ -33,6 +33,7 @@ from lcderive.kernel.warrants.second_route import Agrees
 from lcderive.kernel.warrants.solving import Characteristic, Combines, Restates, Solves
 from lcderive.kernel.warrants.systems import OfSystem
 from lcderive.kernel.warrants.termwise import MeanOfMixture, Telescopes, Transforms
+from lcderive.kernel.warrants.varying import Varies
 from lcderive.model.base import Model
 from lcderive.rules.working import Working
 
@@ -142,6 +143,7 @@ CASES = {
         lambda _: Approaches({}),
         lambda c: eq(LimitOf(B, lam, mu, sp.S.Zero), 3 * c),
     ),
+    Varies: using([eq(A, lam**2)], lambda _: Varies({}), lambda c: eq(sp.Derivative(A, lam), 2 * c * lam)),
     Forward: forward,
     Combines: combines,
     Restates: using(

@@ -70,7 +70,7 @@ def _derivative(derivative: sp.Derivative, setter: Setter) -> Box:
 
 
 def _rate(rate: Rate, setter: Setter) -> Box:
-    quantity, symbols = rate, []
+    quantity, symbols = rate, list[sp.Symbol]()
     while isinstance(quantity, Rate):
         quantity, symbols = quantity.args[0], [quantity.args[1], *symbols]
     counts = Counter(symbols)
