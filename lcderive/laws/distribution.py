@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from lcderive.laws.tails.asymptote import Asymptote
 
 MOST_MOMENT = 200
+TAIL_FEATURES = ("tail_rate", "tail_constant")
 # A distribution function that is lower this far before a point is taken to rise all the way to it.
 NUDGE = sp.Rational(1, 10**100)
 

@@ -6,12 +6,13 @@ from contextlib import suppress
 import sympy as sp
 
 from lcderive.algebra.digits import approximate
-from lcderive.errors import LcderiveError, Unsupported
+from lcderive.errors import LcderiveError, NoSuchValue, Unsupported
 from lcderive.kernel.document import Result
 from lcderive.kernel.prose import listed, say
 from lcderive.kernel.statements import LimitOf, Rate, equation
 from lcderive.kernel.step import Detail, Step, Warrant
 from lcderive.kernel.theorems.probability import reported
+from lcderive.laws.distribution import TAIL_FEATURES
 from lcderive.rules.asked import Asked, Operated
 from lcderive.rules.features import ARITHMETIC, HEADING, Features, short
 from lcderive.rules.found import Found
@@ -51,7 +52,7 @@ class Answers:
         # A bare name may be argued although it has no value, as a steady state that does not exist is.
         argued = [*self._working.results, *(given for step in self._working.steps for given in step.gives)]
         is_argued = ask and not any(ask.arguments) and any(covers(name, ask.path) for name in argued)
-        with suppress(LcderiveError if is_argued else Unsupported):
+        with suppress(LcderiveError if is_argued else Unsupported, *[NoSuchValue] * bool(ask)):
             if ask and is_bare and callable((self._numeric or self._features.symbolic).of(ask.owner)):
                 return None  # hitting.var asks for the formula at any level
             if is_number(value := (self._numeric or self._features.symbolic).find(wanted.text)) and self._numeric:
@@ -67,6 +68,8 @@ class Answers:
         working, features = self._working, self._features
         giving = working.giving(ask.path)
         found = features.find(ask)
+        if not found and ask.names[-1] in TAIL_FEATURES:
+            (self._numeric or features.symbolic).of(ask, working.values)  # with no argument, the refusal is the answer
         is_whole = ask.path in working.variables  # a step that gives only its mean does not describe it
         law = features.find(ask.member("cdf")) if not found and (is_whole or not giving) else None
         marked = self._marked(ask)

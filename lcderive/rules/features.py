@@ -154,6 +154,10 @@ class Features:
                     return variable, binding, pattern
         return None
 
+    def settings(self, owner: Asked) -> dict[sp.Symbol, sp.Expr]:
+        """The values that a variable's name gives to the letters of the general one, as hitting(2) does to its level."""
+        return known[1] if (known := self._variable(owner)) else {}
+
     def _at_an_end(self, ask: Asked) -> Found | None:
         """What the range of a variable settles, as P(X ≤ -1) = 0."""
         method, at = ask.names[-1], ask.point()

@@ -1,5 +1,6 @@
 """The features of a random variable that have rules of their own. Each module is loaded when it is asked for."""
 
+from lcderive.laws.distribution import TAIL_FEATURES
 from lcderive.rules.asked import Asked
 from lcderive.rules.features import Features
 from lcderive.rules.found import Found
@@ -12,4 +13,8 @@ def further(features: Features, ask: Asked, variable: Variable) -> Found | None:
         from lcderive.rules.expectations import expectation
 
         return expectation(features, ask, variable)
+    if ask.names[-1] in TAIL_FEATURES:
+        from lcderive.rules.tails.derive import tail_feature
+
+        return tail_feature(features, ask, variable)
     return None

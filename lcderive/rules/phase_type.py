@@ -79,6 +79,10 @@ class ByPhases(ByMatrices):
     def __post_init__(self) -> None:
         object.__setattr__(self, "discrete", self.phases.discrete)
 
+    @property
+    def ruling_matrix(self) -> sp.MatrixExpr:
+        return self.phases.rates
+
     def formula(self, working: Working, method: str, at: sp.Expr) -> Formula | None:
         phases, left = self.phases, self.left(working, method, at)
         if method == "moment":

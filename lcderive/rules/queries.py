@@ -15,7 +15,7 @@ from lcderive.algebra.nodes import plain
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.variables import LEVEL
 from lcderive.errors import InputError, Unsupported, suggestion
-from lcderive.laws.distribution import Distribution
+from lcderive.laws.distribution import TAIL_FEATURES, Distribution
 from lcderive.model import syntax
 from lcderive.model.base import Model
 from lcderive.model.expressions import CONSTANTS, Builder, cannot_read, is_function, wrong_count
@@ -148,6 +148,10 @@ class Queries:
                 found = function(*given, domain=self.domain) if is_mean else function(*given)
         return plain(sp.S(found)) if isinstance(found, sp.Basic | int) else found
 
+    def asymptote(self, owner: Asked, values: Mapping[sp.Symbol, sp.Expr] | None = None) -> Any:
+        """What the tail of a random variable is like far up."""
+        return self.of(owner, values).asymptote(self._algebra())
+
     def spelling(self, text: str) -> str:
         """A quantity's names as the solution spells them, with no arguments: `Wait.CDF(2)` is `wait.cdf`."""
         if not isinstance(_root(node := self.parsed(text)), Name | Text):
@@ -229,7 +233,7 @@ class Queries:
     def member(self, owner: Any, typed: str, owner_name: str = "") -> Any:
         """A quantity of a group, or a method or property of a random variable."""
         if isinstance(owner, Distribution):
-            if (name := match_name(typed, owner.OFFERED)) in ("tail_rate", "tail_constant"):
+            if (name := match_name(typed, owner.OFFERED)) in TAIL_FEATURES:
                 value, needs = owner.of_tail(name, self._algebra())
                 self.needs += needs
                 return value

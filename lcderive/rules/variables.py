@@ -59,6 +59,11 @@ class Variable:
         """Whether its distribution is had without inverting a transform."""
         return True
 
+    @property
+    def ruling_matrix(self) -> sp.MatrixExpr | None:
+        """The matrix whose powers or exponential give its tail."""
+        return None
+
     def formula(self, working: Working, method: str, at: sp.Expr) -> Formula | None:
         """For pdf, pmf, atom, cdf, sf, lst, pgf or moment, inside the support. None where there is no direct one."""
         if method not in ("moment", "lst", "pgf"):

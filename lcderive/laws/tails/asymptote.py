@@ -12,6 +12,7 @@ from lcderive.errors import NeedsValues, NoSuchValue, Unsupported
 from lcderive.model.writing import write_expression
 
 LONGEST_FACTORED = 200
+HEAVIER = "falls more slowly than every exponential"
 OSCILLATES = "falls exponentially, but with a factor that oscillates and never settles"
 UNKNOWN_CONSTANT = "The tail falls at an exponential rate, which is its tail_rate, but its constant was not found."
 
@@ -21,19 +22,22 @@ class Asymptote:
     """P(X > x) ~ constant·x^power·exp(-rate·x), and for a count the same along whole numbers.
 
     The rate is 0 for a tail that is heavier than every exponential, and infinite for one that is lighter. Where it is
-    shown not to be of this form, `instead` ends the sentence "The tail ...". A part that is None was not found, and
+    shown not to be of this form, `instead` ends the sentence "The tail ...", with `like` in its braces.
+    A part that is None was not found, and
     `doubt` says why. The formulas hold for symbols that meet the `needs`, and the constant needs some rates kept
-    `apart`. The rate solves `equation`, where it was found as a root.
+    `apart`. The rate solves `equation`, where it was found as a root, or is the value of a function at its `peak`.
     """
 
     rate: sp.Expr
     constant: sp.Expr | None = None
     power: sp.Expr | None = sp.S.Zero
     instead: str = ""
+    like: sp.Expr | None = None
     doubt: str = UNKNOWN_CONSTANT
     needs: tuple[sp.Basic, ...] = ()
     apart: tuple[sp.Basic, ...] = ()
     equation: sp.Lambda | None = None
+    peak: tuple[sp.Lambda, sp.Expr] | None = None
 
     @property
     def has_rate(self) -> bool:
@@ -48,10 +52,10 @@ class Asymptote:
         return self if self.constant is None else replace(self, constant=self.constant * factor)
 
     def with_symbols(self, changes: Mapping[sp.Symbol, sp.Symbol]) -> "Asymptote":
-        formulas = {name: getattr(self, name) for name in ("rate", "constant", "power", "equation")}
+        formulas = {name: getattr(self, name) for name in ("rate", "constant", "power", "like", "equation")}
         changed: dict = {name: None if each is None else each.xreplace(changes) for name, each in formulas.items()}
         needs, apart = (tuple(need.xreplace(changes) for need in own) for own in (self.needs, self.apart))
-        return replace(self, **changed, needs=needs, apart=apart)
+        return replace(self, **changed, peak=None, needs=needs, apart=apart)
 
     def shifted(self, shift: sp.Expr) -> "Asymptote":
         """Of X + shift."""
@@ -60,24 +64,24 @@ class Asymptote:
     def of_arrivals(self, rate: sp.Expr) -> "Asymptote":
         """Of the number of Poisson events, at this rate, during the time X. They are most likely to come evenly."""
         if not self.has_rate:
-            return self if self.rate == sp.oo else heavy("is heavy, as that of the time which it counts arrivals in is")
+            return self if self.rate == sp.oo else heavy(HEAVIER + ", as that of the sojourn does")
         growth, constant = sp.together(1 + self.rate / rate), self.constant
         if constant is not None and self.power is not None:
             constant = constant / growth / (rate + self.rate) ** self.power
         instead = self.instead if self.power != 0 else ""  # counting smooths an oscillation away
-        return replace(self, rate=sp.log(growth), constant=constant, instead=instead, equation=None)
+        return replace(self, rate=sp.log(growth), constant=constant, instead=instead, equation=None, peak=None)
 
     def form(self, algebra: Algebra, variable: str = "x") -> str:
         """What the tail is shown to be, if that is no exponential."""
         if self.instead or self.power is None or not sign(self.power, algebra):
-            return self.instead
+            return self.instead.format(None if self.like is None else written(self.like))
         factor = written(sp.Symbol(variable) ** self.power)
         return f"falls as {factor}*exp(-rate*{variable}), an exponential times a power"
 
     def value(self, name: str, algebra: Algebra, variable: str = "x") -> sp.Expr:
         """Of "tail_rate" or "tail_constant"."""
         if not self.has_rate:
-            raise NoSuchValue(f"There is no {name}: the tail {self.instead}.")
+            raise NoSuchValue(f"There is no {name}: the tail {self.form(algebra)}.")
         if name == "tail_rate":
             return _tidied(self.rate, algebra)
         if form := self.form(algebra, variable):
@@ -99,16 +103,16 @@ def _tidied(value: sp.Expr, algebra: Algebra) -> sp.Expr:
     return min(value, algebra.tidy(value), key=sp.count_ops)
 
 
-def heavy(instead: str) -> Asymptote:
-    return Asymptote(sp.S.Zero, instead=instead)
+def heavy(instead: str, like: sp.Expr | None = None) -> Asymptote:
+    return Asymptote(sp.S.Zero, instead=instead, like=like)
 
 
-def light(instead: str = "falls faster than every exponential") -> Asymptote:
-    return Asymptote(sp.oo, instead=instead)
+def light(instead: str = "falls faster than every exponential", like: sp.Expr | None = None) -> Asymptote:
+    return Asymptote(sp.oo, instead=instead, like=like)
 
 
 def bounded(top: sp.Expr | None = None) -> Asymptote:
-    return light("ends, as the variable is " + ("bounded" if top is None else f"never above {written(top)}"))
+    return light("ends, as the variable is " + ("bounded" if top is None else "never above {}"), top)
 
 
 def defect(never: sp.Expr, algebra: Algebra) -> Asymptote | None:
@@ -116,7 +120,7 @@ def defect(never: sp.Expr, algebra: Algebra) -> Asymptote | None:
     if isinstance(never, sp.Piecewise) or (found := sign(never, algebra)) is None:
         raise NeedsValues("Whether this time is surely finite depends on the parameters.", never.free_symbols)
     return (
-        heavy(f"does not fall to 0, as the variable is infinite with probability {written(never)}") if found else None
+        heavy("does not fall to 0, as the variable is infinite with probability {}", never) if found else None
     )
 
 
@@ -135,7 +139,7 @@ def slowest(parts: Iterable[Asymptote], algebra: Algebra) -> Asymptote:
     every = list(parts)
     falling = [part for part in every if part.has_rate]
     if heavier := [part for part in every if part.rate == 0]:
-        return heavier[0] if len({part.instead for part in heavier}) == 1 else heavy("is heavier than any exponential")
+        return heavier[0] if len({(part.instead, part.like) for part in heavier}) == 1 else heavy(HEAVIER)
     if not falling:
         return next((part for part in every if not part.instead.startswith("ends")), bounded())
     kept: list[Asymptote] = []

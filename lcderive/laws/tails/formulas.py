@@ -13,7 +13,7 @@ from lcderive.algebra.special import KummerU
 from lcderive.algebra.stretch import Stretch
 from lcderive.algebra.variables import LEVEL
 from lcderive.errors import NeedsValues, Unsupported
-from lcderive.laws.tails.asymptote import OSCILLATES, Asymptote, bounded, heavy, light, nonzero, sign, slowest, written
+from lcderive.laws.tails.asymptote import HEAVIER, OSCILLATES, Asymptote, bounded, heavy, light, nonzero, sign, slowest
 from lcderive.laws.tails.exponentials import of_transform
 from lcderive.model.laws import Erlang, Gamma, General, Geometric, Law, Mixture
 
@@ -146,14 +146,16 @@ def _of_term(term: Leading, stretch: Stretch, is_density: bool) -> Asymptote:
     rate = limit_at_end(-exponent / U, stretch, True)
     if rate is None or rate.has(sp.I) or (rate != sp.oo and sign(rate, algebra) == -1):
         raise _untold(exponent)
-    needs, like = nonzero(weight, algebra) if not weight.has(PHASE) else (), _like(exponent)
+    needs, like = nonzero(weight, algebra) if not weight.has(PHASE) else (), sp.exp(exponent.xreplace({U: LEVEL}))
     if rate == sp.oo:
-        return light(f"falls faster than every exponential, roughly as {like}")
+        return light("falls faster than every exponential, roughly as {}", like)
     if sign(rate, algebra) == 0:
         if exponent != 0:
-            return heavy(f"falls more slowly than every exponential, roughly as {like}")
-        shape = written(LEVEL ** (power + int(is_density)) * sp.log(LEVEL) ** logs)
-        return heavy(f"falls as {shape}, more slowly than every exponential" if shape != "1" else "does not fall to 0")
+            return heavy("falls more slowly than every exponential, roughly as {}", like)
+        shape = LEVEL ** (power + int(is_density)) * sp.log(LEVEL) ** logs
+        if is_density and sign(power + 1, algebra) == 0:
+            return heavy(HEAVIER)
+        return heavy("falls as {}, more slowly than every exponential" if shape != 1 else "does not fall to 0", shape)
     if sign(rate, algebra) is None:
         needs += (sp.Gt(rate, 0, evaluate=False),)
     rate = algebra.tidy(rate) if rate.free_symbols and rate.is_rational_function() else rate
@@ -164,15 +166,11 @@ def _of_term(term: Leading, stretch: Stretch, is_density: bool) -> Asymptote:
         return Asymptote(rate, None, power, instead="" if is_density else OSCILLATES, needs=needs)
     if left.is_infinite and limit_at_end(rest / sp.log(U), stretch, True) in (sp.oo, -sp.oo):
         return Asymptote(
-            rate, None, None, instead=f"falls roughly as {like}, which is no pure exponential", needs=needs
+            rate, None, None, instead="falls roughly as {}, which is no pure exponential", like=like, needs=needs
         )
     if left.is_infinite or logs != 0:
         return Asymptote(rate, None, None, needs=needs)
     return Asymptote(rate, weight * sp.exp(left) / (rate if is_density else 1), power, needs=needs)
-
-
-def _like(exponent: sp.Expr) -> str:
-    return f"exp({written(exponent.xreplace({U: LEVEL}))})"
 
 
 def _by_slope(density: sp.Expr, stretch: Stretch) -> Asymptote | None:
@@ -183,7 +181,7 @@ def _by_slope(density: sp.Expr, stretch: Stretch) -> Asymptote | None:
     if end == -sp.oo:
         return light()
     if end == 0:
-        return heavy("falls more slowly than every exponential")
+        return heavy(HEAVIER)
     power = limit_at_end(U * (slope - end), stretch, True)
     if power is not None and power.is_infinite:
         return Asymptote(-end, None, None, instead="has a factor beside its exponential that outruns every power")

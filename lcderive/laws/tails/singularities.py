@@ -22,7 +22,6 @@ from lcderive.laws.tails.formulas import NOT_FOUND, of_law
 from lcderive.model.laws import Law
 
 U = sp.Symbol("theta_", positive=True)
-BRANCH = "falls as x^(-3/2)*exp(-rate*x), an exponential times a power, as its transform has a branch point"
 
 
 def rising_root(function: sp.Expr, u: sp.Symbol, edge: sp.Expr = sp.oo) -> sp.Expr:
@@ -112,7 +111,7 @@ class _Walk:
         if point.part is None:
             yield Asymptote(rate, None, None)
         elif is_turn:
-            yield Asymptote(rate, None, sp.Rational(-3, 2), instead=BRANCH)
+            yield Asymptote(rate, None, sp.Rational(-3, 2), peak=(sp.Lambda(U, self.closed(self.rate)), point.place))
         elif point.part.func in self.laws:
             yield self._inherited(formula, point, rate)
         else:

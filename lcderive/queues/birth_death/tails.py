@@ -8,7 +8,7 @@ from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.telescoping import growth
 from lcderive.algebra.variables import COUNT
 from lcderive.errors import NeedsValues, Unsupported
-from lcderive.laws.tails.asymptote import Asymptote, bounded, heavy, light, nonzero, sign, written
+from lcderive.laws.tails.asymptote import Asymptote, bounded, heavy, light, nonzero, sign
 from lcderive.queues.birth_death.convergence import tail_of
 from lcderive.queues.birth_death.stages import Stages
 from lcderive.queues.birth_death.weights import Weights, gathered
@@ -21,7 +21,7 @@ def of_weights(weights: Weights, algebra: Algebra, total: sp.Expr = sp.S.One) ->
     if ratio == 0:
         return light("falls faster than every exponential, as the ratio of one probability to the last tends to 0")
     if power is not None:
-        return heavy(f"falls as {written(COUNT ** (power + 1))}, more slowly than every exponential")
+        return heavy("falls as {}, more slowly than every exponential", COUNT ** (power + 1))
     if ratio.free_symbols and algebra.sign(1 - ratio) != 1:
         raise NeedsValues("Whether this tail falls geometrically depends on the parameters.", ratio.free_symbols)
     rate, needs = -sp.log(gathered(ratio)) / period, nonzero(run.lead * ratio, algebra)

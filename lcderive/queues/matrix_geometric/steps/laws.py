@@ -92,6 +92,10 @@ class ByLevels(ByMatrices):
         return self.in_matrices(working, ground if is_series else (ground.statements or ())[0], text)
 
     @property
+    def ruling_matrix(self) -> sp.MatrixExpr | None:
+        return self.notation.rate
+
+    @property
     def _low(self) -> range:
         """The levels that are added one by one."""
         return range(self.notation.levels.top + self.notation.levels.finite)
