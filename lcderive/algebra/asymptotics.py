@@ -14,6 +14,7 @@ from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.polynomials import divide
 from lcderive.algebra.powers import built, folded
 from lcderive.algebra.relations import Undecided
+from lcderive.algebra.special import KummerM, KummerU
 from lcderive.algebra.stretch import Stretch
 
 ZERO, ONE = sp.S.Zero, sp.S.One
@@ -356,6 +357,13 @@ def _far_out(e: sp.Function, side: int) -> sp.Expr:
         sp.uppergamma: lambda: built(sp.Pow, z, order - 1) * sp.exp(-z),
         sp.lowergamma: lambda: sp.gamma(order),
     }
+    if side == 1:
+        forms[sp.besseli] = lambda: sp.exp(z) / sp.sqrt(2 * sp.pi * z)
+        forms[sp.besselk] = lambda: sp.exp(-z) * sp.sqrt(sp.pi / (2 * z))
+        forms[KummerU] = lambda: built(sp.Pow, z, -order)
+    if e.func is KummerM and (part := order if side == 1 else e.args[1] - order).is_positive:
+        power = built(sp.Pow, side * z, part - e.args[1])
+        return sp.gamma(e.args[1]) / sp.gamma(part) * power * (sp.exp(z) if side == 1 else 1)
     if e.func not in forms:
         raise Undecided(f"the growth of a {type(e).__name__} is not known")
     return forms[e.func]()

@@ -8,6 +8,7 @@ either crosses the level x is the rate of lifetimes that are longer than x.
 from collections.abc import Sequence
 from functools import cache
 from heapq import heappop, heappush
+from typing import TYPE_CHECKING
 
 import sympy as sp
 from flint import arb, fmpq
@@ -28,6 +29,9 @@ from lcderive.laws.lifetimes import Residual, Spread
 from lcderive.model.laws import Det, Erlang, Exp, Gamma, Geometric, Law, Uniform
 from lcderive.model.renewal import Renewal
 from lcderive.rules.solution import Quantities
+
+if TYPE_CHECKING:
+    from lcderive.laws.tails.asymptote import Asymptote
 
 MOST_EPOCHS = 20_000
 MOST_UNIFORM_RENEWALS = 80
@@ -145,6 +149,11 @@ class _Count(Distribution):
             return self.process.by_transform("moment", order, self.t)
         chances = [sp.binomial(trials, k) / self.law.mean**k for k in range(order + 1)]
         return sp.Add(*from_binomial_moments(chances, order))
+
+    def _asymptote(self, algebra: Algebra) -> "Asymptote":
+        from lcderive.laws.tails.asymptote import ENDS_OR_LIGHT, light
+
+        return light(ENDS_OR_LIGHT) if self.law.tail(sp.S.Zero) == 1 else super()._asymptote(algebra)
 
 
 def _on_lattice(law: Law, t: sp.Expr) -> sp.Expr | None:

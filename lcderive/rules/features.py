@@ -155,7 +155,7 @@ class Features:
         return None
 
     def settings(self, owner: Asked) -> dict[sp.Symbol, sp.Expr]:
-        """The values that a variable's name gives to the letters of the general one, as hitting(2) does to its level."""
+        """The values that a variable's name gives to the letters of the general one, as hitting(2) does to a."""
         return known[1] if (known := self._variable(owner)) else {}
 
     def _at_an_end(self, ask: Asked) -> Found | None:

@@ -26,7 +26,7 @@ from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.numeric.states import Change, Place, States, landings, moves
 from lcderive.errors import Unsupported
 from lcderive.laws.subgenerator import Subgenerator
-from lcderive.laws.tails.asymptote import Asymptote, bounded, heavy, light, slowest
+from lcderive.laws.tails.asymptote import ENDS_OR_LIGHT, Asymptote, bounded, heavy, light, slowest
 from lcderive.laws.tails.chains import perron_root
 from lcderive.laws.tails.estimates import DISTANCES, SHARES, levelled, scaled_tails
 from lcderive.laws.tails.formulas import NOT_FOUND, of_law
@@ -37,6 +37,14 @@ from lcderive.model.zones import UP
 
 VARIES = f"{NOT_FOUND} The law has only numbers, and the path's rates are not constant up there."
 UNSETTLED = "The numerical solution does not settle on a multiple of exp(-rate*x), so only the tail_rate is given."
+BY_JUMP = (
+    "One long jump can carry the path far up, so the tail falls no faster than that of a jump. To climb as far by many "
+    "steps is less likely still. So {rate} is the least of the rates at which the tails of the upward jumps fall."
+)
+BY_PAGES = (
+    "Far up the rates are constant. An exponential of the level, weighted by page, then grows in the mean at the "
+    "greatest eigenvalue of a matrix, and {rate} is the least positive exponent for which that is 0."
+)
 # The share of the rate by which the slope of the numerical tail may miss it.
 MISS = 0.2
 
@@ -80,15 +88,13 @@ class FarRegion:
         fed = [self.of_law(law) for law, page in self._upward() if page in pages]
         if any(part.rate == 0 for part in fed):
             return heavy("falls more slowly than every exponential, as that of an upward jump does")
-        parts = [replace(part, constant=sp.S.One, instead="") for part in fed if part.has_rate]
-        if any(part.instead for part in fed if part.has_rate):
-            parts = [replace(part, power=None) if part.power else part for part in parts]
+        parts = [replace(part, constant=sp.S.One, instead="", reason=BY_JUMP) for part in fed if part.has_rate]
         if not self.is_constant:
-            unknown = [Asymptote(part.rate, None, None) for part in parts]
-            return slowest(unknown, self.algebra) if parts else light("ends, or falls faster than every exponential")
+            unknown = [Asymptote(part.rate, None, None, reason=BY_JUMP) for part in parts]
+            return slowest(unknown, self.algebra) if parts else light(ENDS_OR_LIGHT)
         roots = (self._root(list(own)) for own in self.graph.classes if own[0] in pages)
         if not (parts := [*filter(None, roots), *parts]):
-            return light("ends, or falls faster than every exponential")
+            return light(ENDS_OR_LIGHT)
         return slowest(parts, self.algebra)
 
     def _require_constant_rates(self) -> None:
@@ -150,7 +156,7 @@ class FarRegion:
         root = Computed(cache(ball), guaranteed=not matrix.has(sp.Integral))
         if not as_float(root) > 0:
             raise Unsupported(NOT_FOUND)
-        return Asymptote(root, sp.S.One)
+        return Asymptote(root, sp.S.One, reason=BY_PAGES)
 
 
 def _stays_low(target: sp.Expr, place: Place) -> bool:

@@ -2,7 +2,7 @@
 
 import sympy as sp
 
-from lcderive.algebra.nodes import Factors, Quotient, Terms
+from lcderive.algebra.nodes import Quotient
 from lcderive.kernel.checker import in_words, theorem
 from lcderive.kernel.statements import equation
 from lcderive.kernel.theorems.sources import ANALYSIS, PROBABILITY
@@ -14,6 +14,20 @@ _pole = theorem(
 _lundberg = theorem(
     "the Cramér-Lundberg approximation", "constant rates far up, and no jump whose own tail is slower", PROBABILITY
 )
+
+
+def _balanced(zero: sp.Expr) -> sp.Basic:
+    """With each term on the side where it has no minus sign. A bracket takes in the sign, if that empties a side."""
+    terms = sp.Add.make_args(zero)
+    if all(term.could_extract_minus_sign() for term in terms):
+        terms = tuple(_turned(term) for term in terms)
+    right = [term for term in terms if term.as_coeff_Mul()[0] < 0]
+    return equation(sp.Add(*(term for term in terms if term not in right)), sp.Add(*(-term for term in right)))
+
+
+def _turned(term: sp.Expr) -> sp.Expr:
+    bracket = next((factor for factor in sp.Mul.make_args(term) if factor.is_Add), None)
+    return term if bracket is None else -term / bracket * -bracket
 
 
 @_slowest
@@ -32,27 +46,27 @@ def rate_of_root(polynomial: sp.Expr) -> sp.Basic:
 @_slowest
 def constant_of_term(constant: sp.Symbol, weight: sp.Expr, rate: sp.Symbol, root: sp.Expr, of: str) -> sp.Basic:
     """The term is one of the tail ("sf"), the density ("pdf") or the probabilities ("pmf")."""
-    summed = {"sf": weight, "pdf": Quotient(weight, rate), "pmf": Quotient(Factors(weight, root), Terms(1, -root))}
+    summed = {"sf": weight, "pdf": Quotient(weight, rate), "pmf": weight * root / (1 - root)}
     return equation(constant, summed[of])
 
 
 @_pole
 def place_of_pole(denominator: sp.Expr) -> sp.Basic:
     """At s = -η, or for a generating function at z = exp(η)."""
-    return equation(denominator, 0)
+    return _balanced(denominator)
 
 
 @_pole
 def constant_of_pole(constant: sp.Symbol, top: sp.Expr, slope: sp.Expr, rate: sp.Symbol, discrete: bool) -> sp.Basic:
     """From the numerator and the slope of the denominator there."""
-    scale = Factors(sp.exp(rate), Terms(1, -sp.exp(rate))) if discrete else rate
-    return equation(constant, Quotient(top, Factors(scale, slope)))
+    top = top / (sp.exp(rate) * (1 - sp.exp(rate)) if discrete else rate)
+    return equation(constant, Quotient(-top, -slope) if top.as_coeff_Mul()[0] < 0 else Quotient(top, slope))
 
 
 @_lundberg
 def no_drift(growth: sp.Expr) -> sp.Basic:
     """`growth` is the rate at which the mean of exp(ηX) changes far up, as a share of it."""
-    return equation(growth, 0)
+    return _balanced(growth)
 
 
 @_lundberg

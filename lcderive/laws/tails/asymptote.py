@@ -13,6 +13,7 @@ from lcderive.model.writing import write_expression
 
 LONGEST_FACTORED = 200
 HEAVIER = "falls more slowly than every exponential"
+ENDS_OR_LIGHT = "ends, or falls faster than every exponential"
 OSCILLATES = "falls exponentially, but with a factor that oscillates and never settles"
 UNKNOWN_CONSTANT = "The tail falls at an exponential rate, which is its tail_rate, but its constant was not found."
 
@@ -26,6 +27,7 @@ class Asymptote:
     A part that is None was not found, and
     `doubt` says why. The formulas hold for symbols that meet the `needs`, and the constant needs some rates kept
     `apart`. The rate solves `equation`, where it was found as a root, or is the value of a function at its `peak`.
+    Otherwise `reason` may say, for a document, what sets the {rate}.
     """
 
     rate: sp.Expr
@@ -37,6 +39,7 @@ class Asymptote:
     needs: tuple[sp.Basic, ...] = ()
     apart: tuple[sp.Basic, ...] = ()
     equation: sp.Lambda | None = None
+    reason: str = ""
     peak: tuple[sp.Lambda, sp.Expr] | None = None
 
     @property
@@ -69,7 +72,9 @@ class Asymptote:
         if constant is not None and self.power is not None:
             constant = constant / growth / (rate + self.rate) ** self.power
         instead = self.instead if self.power != 0 else ""  # counting smooths an oscillation away
-        return replace(self, rate=sp.log(growth), constant=constant, instead=instead, equation=None, peak=None)
+        return replace(
+            self, rate=sp.log(growth), constant=constant, instead=instead, equation=None, reason="", peak=None
+        )
 
     def form(self, algebra: Algebra, variable: str = "x") -> str:
         """What the tail is shown to be, if that is no exponential."""
@@ -119,9 +124,7 @@ def defect(never: sp.Expr, algebra: Algebra) -> Asymptote | None:
     """For a variable that is infinite with this chance, unless that is 0."""
     if isinstance(never, sp.Piecewise) or (found := sign(never, algebra)) is None:
         raise NeedsValues("Whether this time is surely finite depends on the parameters.", never.free_symbols)
-    return (
-        heavy("does not fall to 0, as the variable is infinite with probability {}", never) if found else None
-    )
+    return heavy("does not fall to 0, as the variable is infinite with probability {}", never) if found else None
 
 
 def written(value: sp.Expr) -> str:
@@ -141,7 +144,7 @@ def slowest(parts: Iterable[Asymptote], algebra: Algebra) -> Asymptote:
     if heavier := [part for part in every if part.rate == 0]:
         return heavier[0] if len({(part.instead, part.like) for part in heavier}) == 1 else heavy(HEAVIER)
     if not falling:
-        return next((part for part in every if not part.instead.startswith("ends")), bounded())
+        return next((part for part in every if not part.instead.startswith("ends, as")), bounded())
     kept: list[Asymptote] = []
     for part in falling:
         orders = [0 if part.rate == other.rate else sign(part.rate - other.rate, algebra) for other in kept]

@@ -9,7 +9,6 @@ from lcderive.algebra.asymptotics import PHASE, Leading, U, leading_far_up, limi
 from lcderive.algebra.calculus import differentiate, substitute
 from lcderive.algebra.nodes import plain
 from lcderive.algebra.normal_form import Algebra
-from lcderive.algebra.special import KummerU
 from lcderive.algebra.stretch import Stretch
 from lcderive.algebra.variables import LEVEL
 from lcderive.errors import NeedsValues, Unsupported
@@ -81,7 +80,7 @@ def of_formula(formula: sp.Expr, x: sp.Symbol, algebra: Algebra, is_density: boo
     far = far_case(substitute(plain(formula), {x: U}), stretch)
     if far == 0:
         return bounded()
-    if (term := leading_far_up(_elementary(far, stretch), stretch)) is not None:
+    if (term := leading_far_up(far, stretch)) is not None:
         return bounded() if term.coefficient == 0 else _of_term(term, stretch, is_density)
     if len(terms := sp.Add.make_args(sp.expand_mul(far, deep=False))) > 1 and far.free_symbols != {U}:
         parts = [of_formula(each, U, algebra, is_density) for each in terms]
@@ -123,22 +122,6 @@ def far_case(formula: sp.Expr, stretch: Stretch) -> sp.Expr:
         return part if tuple(inner) == part.args else part.func(*inner)
 
     return taken(formula)
-
-
-def _elementary(product: sp.Expr, stretch: Stretch) -> sp.Expr:
-    """Each factor that is a special function of a large argument, by its leading term. In a sum those could cancel."""
-
-    def leading(factor: sp.Expr) -> sp.Expr:
-        if not isinstance(factor, sp.besseli | sp.besselk | KummerU) or sp.Tuple(*factor.args[:-1]).has(U):
-            return factor
-        if limit_at_end(z := factor.args[-1], stretch, True) != sp.oo:
-            return factor
-        if isinstance(factor, KummerU):
-            return z ** -factor.args[0]
-        growing = isinstance(factor, sp.besseli)
-        return sp.exp(z) / sp.sqrt(2 * sp.pi * z) if growing else sp.exp(-z) * sp.sqrt(sp.pi / (2 * z))
-
-    return sp.Mul(*map(leading, sp.Mul.make_args(product)))
 
 
 def _of_term(term: Leading, stretch: Stretch, is_density: bool) -> Asymptote:

@@ -17,11 +17,15 @@ from lcderive.algebra.digits import decided_sign
 from lcderive.algebra.nodes import PositiveRoot
 from lcderive.algebra.normal_form import Algebra
 from lcderive.errors import NeedsValues, Unsupported
-from lcderive.laws.tails.asymptote import Asymptote, heavy, sign, slowest
+from lcderive.laws.tails.asymptote import ENDS_OR_LIGHT, Asymptote, heavy, light, sign, slowest
 from lcderive.laws.tails.formulas import NOT_FOUND, of_law
 from lcderive.model.laws import Law
 
 U = sp.Symbol("theta_", positive=True)
+INHERITED = (
+    "The transform holds that of one of the model's laws, and that becomes infinite before any denominator vanishes. "
+    "So the tail of that law outlasts all else, and sets {rate}."
+)
 
 
 def rising_root(function: sp.Expr, u: sp.Symbol, edge: sp.Expr = sp.oo) -> sp.Expr:
@@ -72,7 +76,7 @@ def of_formula_in_laws(
         except _Heavy as error:
             return heavy(f"falls more slowly than every exponential, as that of {error.args[0]} does")
     if not found:
-        raise Unsupported("The transform has no singularity, so the variable is bounded or its tail is very light.")
+        return light(ENDS_OR_LIGHT)
     return slowest(found, algebra)
 
 
@@ -202,4 +206,6 @@ class _Walk:
         if factor is None or tail.power is None or self.discrete or point.finite:
             return Asymptote(rate, None, None)
         pace = self.at(-point.part.args[0], point.place, 1) / self.at(self.rate, point.place, 1)
-        return replace(tail, rate=rate, instead="").times(factor * tail.rate / rate / pace ** (tail.power + 1))
+        return replace(tail, rate=rate, instead="", reason=INHERITED).times(
+            factor * tail.rate / rate / pace ** (tail.power + 1)
+        )

@@ -13,6 +13,11 @@ from lcderive.queues.birth_death.convergence import tail_of
 from lcderive.queues.birth_death.stages import Stages
 from lcderive.queues.birth_death.weights import Weights, gathered
 
+BY_STAGE = (
+    "The wait is a sum of exponential stages, each faster than the next, as fewer are left ahead to give up. The last "
+    "stage is the slowest and outlasts the others, so {rate} is the rate at which it ends."
+)
+
 
 def of_weights(weights: Weights, algebra: Algebra, total: sp.Expr = sp.S.One) -> Asymptote:
     """Of the sum of the weights beyond n, over the `total`."""
@@ -44,7 +49,7 @@ def of_stages(stages: Stages, algebra: Algebra) -> Asymptote:
         if weights.last == sp.oo and not of_weights(weights, algebra).rate:
             raise Unsupported("The tail of the wait was not found, as that of the queue is heavy.")
         faster = (rate / stages.patience + COUNT + 1) / (COUNT + 1)
-        return Asymptote(rate, gathered(weights.tilted(sp.S.One, faster).total()))
+        return Asymptote(rate, gathered(weights.tilted(sp.S.One, faster).total()), reason=BY_STAGE)
     if (last := weights.last) != sp.oo:
         return Asymptote(rate, gathered(weights.at(last) * rate**last / sp.factorial(last)), last)
     ahead = of_weights(weights, algebra)

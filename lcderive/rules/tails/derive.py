@@ -91,8 +91,9 @@ def _compared(far: Far, steps: list[Step], unstated: dict) -> Step | None:
         ratio = Quotient(fall, Factors(away - near, far.rate))
     seeded = [equation(*pair) for pair in far.point.items() if pair[0] not in working.values]
     text = say(
-        "As a check{}, work out the tail itself far up, and compare {}:",
+        "As a check{}, work out the tail itself far up, and compare {} to {} digits:",
         say(", with {}", listed(seeded)) if seeded else "", "it" if known.is_plain else "the slope of its logarithm",
+        sp.Integer(digits),
     )  # fmt: skip
     implicit = {name: value.xreplace(far.point) for name, value in {**working.implicit, **unstated}.items()}
     warrant = working.evaluators[0](far.point, implicit | dict(zip((first, second), values, strict=True)))

@@ -11,7 +11,8 @@ from sympy.core.function import AppliedUndef
 
 from lcderive.algebra.balls import enclose
 from lcderive.algebra.calculus import substitute
-from lcderive.algebra.nodes import plain
+from lcderive.algebra.nodes import Factors, PositiveRoot, Quotient, plain
+from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.relations import Undecided
 from lcderive.algebra.variables import COUNT, LEVEL
 from lcderive.errors import LcderiveError
@@ -25,7 +26,7 @@ from lcderive.kernel.theorems.probability import reported
 from lcderive.laws.distribution import Distribution
 from lcderive.laws.tails.asymptote import Asymptote
 from lcderive.rules.asked import Asked
-from lcderive.rules.features import Features
+from lcderive.rules.features import Features, short
 from lcderive.rules.variables import Variable
 from lcderive.rules.writing import is_number
 
@@ -73,7 +74,7 @@ class Far:
 
     @cached_property
     def constant(self) -> sp.Symbol:
-        return self.working.names.symbol(self.working.names.family("C", "A", "K", "H"), positive=True)
+        return sp.Symbol(self.working.names.family("C", "A", "K", "H", "D"), positive=True)
 
     @cached_property
     def general(self) -> Asymptote:
@@ -81,7 +82,7 @@ class Far:
         symbolic = self.features.symbolic
         with suppress(LcderiveError):
             if self.working.domain.parameters <= set(symbolic.model.parameters):
-                return symbolic.asymptote(self.owner)
+                return symbolic.of(self.owner).asymptote(Algebra(self.working.domain))
         return self.known
 
     @cached_property
@@ -164,15 +165,20 @@ class Far:
 
     def sought(self) -> Prose:
         """The sentence that names the letters."""
+        exponential = Factors(self.constant, sp.exp(Factors(-self.rate, self.x), evaluate=False))
         where = say(" through the whole numbers") if self.discrete else ""
         return say(
-            "We seek {} and {} such that {}, the tail of {}, divided by {} tends to 1 as {} grows{}. ",
-            self.rate, self.constant, self.tail, self.variable.noun, self.exponential, self.x, where,
+            "For {}, we seek a rate {} and a constant {} such that {} tends to 1 as {} grows{}. ",
+            self.variable.noun, self.rate, self.constant, Quotient(self.tail, exponential), self.x, where,
         )  # fmt: skip
 
-    @property
-    def exponential(self) -> sp.Expr:
-        return self.constant * sp.exp(-self.rate * self.x)
+    def closed(self, name: str) -> list[sp.Expr]:
+        """The rate or the constant in the document's symbols, if that is worth reading."""
+        with suppress(LcderiveError):
+            value = self.general.value(name, Algebra(self.working.domain))
+            if value.free_symbols and not (self.settings or value.has(sp.Min, PositiveRoot)):
+                return short(value)
+        return []
 
     def moment(self, order: sp.Expr) -> sp.Expr:
         return self.variable.left(self.working, "moment", order)
@@ -183,12 +189,11 @@ class Far:
 
     def result(self, ground: Theorem, name: str, text: Prose, uses: Sequence[Step | None]) -> Step:
         """The rate or the constant, with its closed form if that is short."""
-        closed = self.features.closed_form(self.owner.member(name)) if not self.settings else []
         return self.working.worked_out(
             ground,
             RATE if name == "tail_rate" else CONSTANT,
             text,
-            *(each for each in closed if each.free_symbols and not each.has(sp.Min)),
+            *self.closed(name),
             warrant=self.working.evaluators[0]({}, {}),
             optional=True,
             uses=uses,

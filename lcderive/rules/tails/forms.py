@@ -51,8 +51,8 @@ def no_rate(far: Far) -> Step:
         if printed.method == "pmf":
             quantity, wanted = sp.combsimp(printed.formula.xreplace({x: x + 1}) / printed.formula), sp.exp(wanted)
             lead = say(
-                "An exponential tail would make the ratio of one probability to the last tend to a number between 0 and "
-                "1. By {} that ratio has the limit", printed.source,
+                "An exponential tail would make the ratio of one probability to the last tend to a number between 0 "
+                "and 1. By {} that ratio has the limit", printed.source,
             )  # fmt: skip
         if (found := _limit(far, printed, quantity)) and found[1] == wanted:
             step = working.attempt(Tends(), LIMIT, lead, equation(*found[:2]), uses=found[2], detail=Detail.BRIEF)
@@ -133,8 +133,11 @@ def in_words(far: Far) -> Argued:
             "real, and its term outlasts the others. That eigenvalue is {}.",
             matrix, "largest" if far.discrete else "rightmost", root,
         )  # fmt: skip
+    elif far.known.reason:
+        ground, text = far_form(), say(far.known.reason, rate=rate)
     elif far.known.rate.has(Computed) and not all(part.guaranteed for part in far.known.rate.atoms(Computed)):
-        moments = Quotient(Factors(k := working.common("k", "j", "m", integer=True, nonnegative=True), far.moment(k - 1)), far.moment(k))  # fmt: skip
+        k = working.common("k", "j", "m", integer=True, nonnegative=True)
+        moments = Quotient(Factors(k, far.moment(k - 1)), far.moment(k))
         ground, text = far_form(), say(
             "High moments see only the far tail, so {} is the limit of {} as {} grows. They come from the derivatives "
             "of the transform at 0, and the limit is estimated from the first forty.", rate, moments, k,
@@ -145,10 +148,10 @@ def in_words(far: Far) -> Argued:
             "one lies further out, and gives a term that falls faster.", -rate, rate,
         )  # fmt: skip
     step = working.theorem(ground, RATE, far.sought() + text, uses=far.variable.steps, detail=Detail.BRIEF)
-    for value in far.features.closed_form(far.owner.member("tail_rate")):
-        if value.free_symbols and is_near(far.there(value), far.there(far.known.rate)):
+    for value in far.closed("tail_rate"):
+        if is_near(far.there(value), far.there(far.known.rate)):
             step = far.reported(far.rate, value, RATE, [step])
-    if far.known.is_plain and (closed := far.features.closed_form(far.owner.member("tail_constant"))):
-        if closed[0].free_symbols:
-            return Argued(step, far.reported(far.constant, closed[0], CONSTANT, [step]))
+    for value in far.closed("tail_constant"):
+        if is_near(far.there(value), far.there(far.known.constant)):
+            return Argued(step, far.reported(far.constant, value, CONSTANT, [step]))
     return Argued(step, by_the_solver(far, [step]))

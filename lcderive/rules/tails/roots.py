@@ -23,11 +23,10 @@ def at_root(far: Far, ground: Theorem, text: Prose, uses: Sequence[Step | None])
     """The equation, and its root in closed form if that is short. Otherwise a search finds it."""
     working = far.working
     stated = working.theorem(ground, EQUATION, text, uses=uses, detail=Detail.BRIEF)
-    for value in far.features.closed_form(far.owner.member("tail_rate")):
-        if value.free_symbols and not (value.has(PositiveRoot, sp.Min) or far.settings):
-            warrant, root = Evaluates({}, {far.rate: value}, (stated,)), equation(far.rate, value)
-            if step := working.attempt(warrant, RATE, "That solution is", root, uses=[stated], boxed=True):
-                return step
+    for value in far.closed("tail_rate"):
+        warrant, root = Evaluates({}, {far.rate: value}, (stated,)), equation(far.rate, value)
+        if step := working.attempt(warrant, RATE, "That solution is", root, uses=[stated], boxed=True):
+            return step
     working.implicit[far.rate] = far.known.rate
     return _put_back(far, stated, {far.rate: far.known.rate})
 
@@ -114,10 +113,10 @@ def by_branch(far: Far) -> Argued | None:
     tilt = working.names.symbol("theta", "u", "y", positive=True)
     gain = general.peak[0](tilt)
     text = far.sought() + say(
-        "The transform is one of the root of an equation. Write that root as {}, and solve the equation for the argument "
-        "instead: it is {}. The root exists only until this turns back, so the first singularity is a branch point, "
-        "where",
-        -tilt, -gain,
+        "The transform is given through that of the arriving work, at a point {} that solves an equation. That has a "
+        "solution at {} only if {} for some {}. So the transform ends in a branch point, at the greatest value of this "
+        "function:",
+        -tilt, -far.rate, equation(far.rate, gain), tilt,
     )  # fmt: skip
     stated = working.theorem(branch_point(far.rate, gain, tilt), RATE, text, uses=far.variable.steps, boxed=True)
     working.implicit[tilt] = far.known.peak[1]

@@ -14,7 +14,7 @@ from lcderive.kernel.checker import Follows, Given
 from lcderive.kernel.premises import Premises, premises_of
 from lcderive.kernel.prose import Prose, listed, say
 from lcderive.kernel.statements import less, unequal
-from lcderive.kernel.step import Step
+from lcderive.kernel.step import Step, Warrant
 from lcderive.kernel.theorems.tails import constant_of_term, rate_of_root, rate_of_term
 from lcderive.rules.tails.far import Argued, Far, Printed, is_near
 from lcderive.rules.tails.forms import no_constant
@@ -149,15 +149,19 @@ class _Sum:
         asking = Step("0", "", "", Prose(()), (), printed.steps, Given())
         algebra = Premises(premises_of(asking, working.domain), working.domain)
         unshown = [claim for claim in claims if not algebra.holds(claim)]
-        depends = unshown and working.domain.parameters and (far.general is far.known or far.general.rate.has(sp.Min))
-        text = far.sought() + say(
-            "Among the terms of {} in {}, that in {} falls most slowly{}:",
-            self.noun, printed.source, self._shape(first), " at the given values" * bool(depends and far.has_values),
-        )  # fmt: skip
-        warrant = working.evaluators[0](working.values if depends else {}, {}) if unshown else Follows()
-        if depends and not far.has_values:
-            warrant = working.evaluators[0]({}, {})
-        return working.attempt(warrant, SLOWEST, text, *claims, uses=printed.steps), unshown if depends else []
+        is_general = not (far.has_values and (far.general is far.known or far.general.rate.has(sp.Min)))
+        attempts: list[tuple[Warrant, list[sp.Basic]]] = [(working.evaluators[0]({}, {}), [])] * is_general
+        if far.has_values:
+            at_values = working.evaluators[0](working.values, working.implicit)
+            attempts.append((at_values, unshown if working.domain.parameters else []))
+        for warrant, conditions in attempts if unshown else [(Follows(), [])]:
+            text = far.sought() + say(
+                "Among the terms of {} in {}, that in {} falls most slowly{}:",
+                self.noun, printed.source, self._shape(first), " at the given values" * bool(conditions),
+            )  # fmt: skip
+            if step := working.attempt(warrant, SLOWEST, text, *claims, uses=printed.steps):
+                return step, conditions
+        return None, []
 
     def _by_cases(self) -> Argued | None:
         """With no values, each term may be the slowest."""
@@ -169,7 +173,9 @@ class _Sum:
         )
         roots = [term.root for term in self.terms]
         rate = far.result(rate_of_term(far.rate, roots, far.discrete), "tail_rate", text, printed.steps)
-        cases = [(term, sp.And(*(less(root, term.root) for root in roots[k + 1 :]))) for k, term in enumerate(self.terms)]
+        cases = [
+            (term, sp.And(*(less(root, term.root) for root in roots[k + 1 :]))) for k, term in enumerate(self.terms)
+        ]
         weight = sp.Piecewise(*((term.factor, when) for term, when in cases))
         apart = [unequal(root, other) for k, root in enumerate(roots) for other in roots[:k]]
         with self.working.supposing(*apart):
