@@ -105,6 +105,10 @@ class Integrated(Node[Stated]):
         """The weight of this order, of what starts above the bound."""
         return weight(self.own, order)
 
+    @property
+    def _noise(self) -> sp.Expr:
+        return sp.S.Zero
+
     def _named(self, working: Working) -> Step | None:
         """The step that defines the unknown, unless the opening has."""
         return None
@@ -186,7 +190,7 @@ class Integrated(Node[Stated]):
     def asymptote(self, algebra: Algebra) -> "Asymptote":
         from lcderive.crossing.upward_tail import upward_asymptote
 
-        height = upward_asymptote(self.starts, [(self.speed, self.own)], algebra)
+        height = upward_asymptote(self.starts, [(self.speed, self.own)], algebra, diffusivity=self._noise)
         return height.times(self.value).shifted(self.problem.layout.lower)
 
     def state(self, working: Working) -> Stated:

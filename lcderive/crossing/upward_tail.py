@@ -19,20 +19,22 @@ def upward_asymptote(
     zones: Sequence[tuple[sp.Expr, Moves]],
     algebra: Algebra,
     within: Callable[[int, sp.Expr], sp.Expr] | None = None,
+    diffusivity: sp.Expr = sp.S.Zero,
 ) -> Asymptote:
     """Each zone has a speed and its jumps, and `within` integrates exp(-su)·f(u) over one that is bounded.
 
-    The `starts` leave the bottom, whose mass or rate of restarts is taken as 1.
+    The `starts` leave the bottom, whose mass or rate of restarts is taken as 1. With noise, that is its density.
     """
     transforms = Transforms(sp.S.One)
 
     def lost(moves: Moves) -> sp.Expr:
         return sp.Add(*(rate * (1 - transforms.of(law)) for rate, law in moves if law))
 
-    *early, last = (speed * S - lost(moves) for speed, moves in zones)
+    *early, last = (speed * S + diffusivity * S**2 - lost(moves) for speed, moves in zones)
     used = sp.Add(*(spare * _Within(place, S) for place, spare in enumerate(early)))
     # A constant more changes no singularity, and leaves less where the bottom sends the same jumps as the last zone.
     fed = min(lost(starts), sp.expand(lost(starts) + last), key=sp.count_ops)
+    fed = fed if diffusivity == 0 else diffusivity * S
     found = transforms.asymptote((fed - used) / last, algebra)
     if found.constant is None or within is None:
         return found

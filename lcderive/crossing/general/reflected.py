@@ -39,6 +39,10 @@ def reflected(problem: Problem) -> Route | None:
 class Reflected(Integrated):
     diffusivity: sp.Expr
 
+    @property
+    def _noise(self) -> sp.Expr:
+        return self.diffusivity
+
     def _fed(self, order: int) -> sp.Expr:
         return sp.S.Zero if order else self.diffusivity
 

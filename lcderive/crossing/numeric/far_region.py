@@ -55,11 +55,12 @@ def far_asymptote(states: States, wanted: Collection[int], tail: Callable[[sp.Ex
     found, start = region.rates(wanted), max(region.low, -1e300) if states.pages[0].borders else 0.0
     if not (found.has_rate and region.is_constant):
         return found
-    if found.power != 0 or found.instead:
-        return replace(found, constant=None)
-    if (constant := levelled(tail, found.rate, start)) is None:
+    if (constant := levelled(tail, found.rate, start) if found.power == 0 else None) is None:
+        # A jump that starts where the path never goes would set a rate that the tail does not have.
         last, *_, first = scaled_tails(tail, found.rate, start, DISTANCES[1])
-        if not (last > 0 and first > 0 and abs(log(last / first)) < MISS * DISTANCES[1] * (1 - SHARES[-1])):
+        gain = as_float(found.power or sp.S.Zero) * log(1 / SHARES[-1])
+        allowed = MISS * DISTANCES[1] * (1 - SHARES[-1])
+        if not (last > 0 and first > 0 and min(gain, 0) - allowed < log(last / first) < max(gain, 0) + allowed):
             raise Unsupported(f"{NOT_FOUND} The numerical solution does not show the rate that the far region allows.")
     return replace(found, constant=constant, doubt=UNSETTLED)
 

@@ -80,7 +80,8 @@ class Asymptote:
         """What the tail is shown to be, if that is no exponential."""
         if self.instead or self.power is None or not sign(self.power, algebra):
             return self.instead.format(None if self.like is None else written(self.like))
-        factor = written(sp.Symbol(variable) ** self.power)
+        power = written(self.power)
+        factor = variable if power == "1" else f"{variable}^{power}" if power.isalnum() else f"{variable}^({power})"
         return f"falls as {factor}*exp(-rate*{variable}), an exponential times a power"
 
     def value(self, name: str, algebra: Algebra, variable: str = "x") -> sp.Expr:

@@ -16,6 +16,7 @@ from lcderive.errors import Unsupported
 from lcderive.laws.curve import Curve
 from lcderive.laws.subgenerator import Subgenerator
 from lcderive.laws.tails.asymptote import Asymptote, bounded
+from lcderive.laws.tails.estimates import of_transform_values
 
 MOST_ROUNDS, SPARE_BITS, FIRST_BITS = 300, 24, 256
 MOST_STATES = 5000
@@ -47,7 +48,10 @@ def of_curve(work: Calculation[Curve], size: int, discrete: bool) -> Asymptote:
         curve = work.record(work.balls())
         entries = [*curve.start, *curve.end, *(rate for row in curve.generator.rates for rate in row.values())]
         if any(each < 0 or not (each > 0 or each.rad() < arb(2) ** -100) for each in map(arb, entries)):
-            raise Unsupported("The rate of this tail was not found, as the signs of its matrix are not all known.")
+            if discrete:
+                raise Unsupported("The rate of this tail was not found, as its matrix has entries of either sign.")
+            mean = work.ball(lambda curve: curve.transform(arb(0)))
+            return of_transform_values(lambda s: 1 - s * work.record(work.balls()).transform(s), mean)
         graph = Graph([j for j, rate in row.items() if rate > 0] for row in curve.generator.rates)
         first, last = ((k for k, each in enumerate(vector) if each > 0) for vector in (curve.start, curve.end))
         live = graph.distances(first).keys() & graph.reversed().distances(last).keys()

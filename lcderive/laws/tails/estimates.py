@@ -123,5 +123,7 @@ def levelled(tail: Callable[[sp.Expr], sp.Expr], rate: sp.Expr, start: float) ->
                 best = found if best is None or found.rad() < best.rad() else best
                 if spread < ENOUGH or spread < 2 * noise:
                     break
+            elif before is not None and spread > before / 2:
+                best = None  # a term that falls almost as slowly is still there
             before = spread
     return None if best is None else _number(best)

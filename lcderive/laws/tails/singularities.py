@@ -30,7 +30,8 @@ INHERITED = (
 
 def rising_root(function: sp.Expr, u: sp.Symbol, edge: sp.Expr = sp.oo) -> sp.Expr:
     """The one point between 0 and the edge at which a function of u rises through zero."""
-    if function.is_rational_function(u) and sp.degree(top := sp.numer(sp.cancel(function)), u) == 1:
+    is_low = all(abs(part.exp) == 1 for part in function.atoms(sp.Pow) if part.has(u))
+    if is_low and function.is_rational_function(u) and sp.degree(top := sp.numer(sp.cancel(function)), u) == 1:
         slope, constant = sp.Poly(top, u).all_coeffs()
         return sp.factor(-constant / slope)
     taken = {symbol.name for symbol in function.atoms(sp.Symbol) | edge.atoms(sp.Symbol)}
@@ -152,7 +153,7 @@ class _Walk:
         calls = {call: sp.Dummy(positive=True) for call in base.atoms(sp.Function) if call.func in self.laws}
         marked = base.xreplace(calls)
         atoms = sorted([U, *calls], key=lambda each: (len(each.atoms(sp.Function)), sp.default_sort_key(each)))
-        slopes = (marked.diff(calls.get(each, each)) for each in atoms)
+        slopes = [*(marked.diff(calls.get(each, each)).xreplace({U: 0}) for each in atoms), marked.diff(U, 2)]
         ways = [sign(slope, self.algebra) for slope in slopes if slope != 0]
         if None in ways:
             raise NeedsValues(NOT_FOUND)

@@ -55,12 +55,14 @@ def _compared(far: Far, steps: list[Step], unstated: dict) -> Step | None:
     """At a distance where the tail times exp(rate·x) has settled, to as many digits as it has."""
     known, working, law = far.known, far.working, far.law
     rate, power = far.there(known.rate), far.there(known.power)
+    constant = far.there(known.constant) if known.is_plain else None
     if law is None or rate is None or known.instead.endswith("settles"):
         return None
     best: tuple[int, list[sp.Expr], list[sp.Expr]] | None = None
     with suppress(LcderiveError):
         speed, degree = as_float(rate), as_float(power or sp.S.Zero)
         start = max(0.0, as_float(law.lower)) if law.lower.is_finite else 0.0
+        limit = None if constant is None else float(refine(constant, 30)[0].real.log())
         levels, tails, scaled, slopes = [], [], [], []
         for distance in DISTANCES:
             levels.append(_round(start + distance / speed, far.discrete))
@@ -71,7 +73,9 @@ def _compared(far: Far, steps: list[Step], unstated: dict) -> Step | None:
             if len(scaled) < 2 or levels[-1] == levels[-2]:
                 continue
             change = abs(scaled[-1] - scaled[-2])
-            doubt = change if known.is_plain else change / (speed * float(levels[-1] - levels[-2]))
+            # No value refutes a limit. One that has not come near it leaves the result unconfirmed.
+            doubt = change / (speed * float(levels[-1] - levels[-2]))
+            doubt = doubt if limit is None else max(change, abs(scaled[-1] - limit))
             slopes.append(doubt)
             if not known.is_plain and (len(slopes) < 2 or doubt > 0.7 * slopes[-2] + 1e-12):
                 continue  # with a rate that is wrong, the slopes would keep their distance from it

@@ -53,8 +53,8 @@ def by_pole(far: Far) -> Argued | None:
             first, *others = sp.Add.make_args(there := substitute(bottom, {s: place}))
             if not is_near(*(far.read(part, printed.steps, rate) for part in (-sp.Add(*others), first))):
                 continue
-            parts = (substitute(part, {s: place}) for part in (top, differentiate(bottom, s)))
-            residue = constant_of_pole(far.constant, *parts, far.rate, discrete)
+            top, slope = (substitute(part, {s: place}) for part in (top, differentiate(bottom, s)))
+            residue = constant_of_pole(far.constant, top, slope, far.rate, discrete)
             (stated,) = residue.statements or ()
             if not is_near(far.read(stated.rhs, printed.steps, rate), far.there(far.known.constant)):
                 continue
