@@ -12,9 +12,7 @@ _CORRECTIONS = (
 # By a step's rule, without its article.
 METHODS = {
     "slowest term": "Which term falls most slowly, far out in the tail?",
-    "equation for the rate": "Find the equation that the exponential rate of the tail solves.",
-    "rate of the tail": "Find the exponential rate at which the tail falls.",
-    "constant of the tail": "Find the constant in front of that exponential.",
+    "equation for the rate": "Far out, the tail falls exponentially. Find the equation that its rate solves.",
     "form of the tail": "Is the tail, far out, a constant times an exponential? If not, say how it falls.",
     "load": "Find the load. When is there a steady state?",
     "mean drift": "Find the mean drift of the level. When is there a steady state?",
@@ -138,8 +136,8 @@ _FIT_CONSTANTS = "Differentiating lost information: the crossing equation and it
 _HINTS = {
     "slowest term": "Compare the real parts of the exponents, or the sizes of the ratios.",
     "equation for the rate": "An exponential tail makes the transform infinite, at minus its rate.",
-    "rate of the tail": "Only the slowest term matters far out.",
-    "constant of the tail": "Keep the slowest term alone, or take the residue of the transform at its first pole.",
+    "exponential rate of the tail": "Only the slowest term matters far out.",
+    "constant before that exponential": "Keep the slowest term alone, or take the residue at the first pole.",
     "form of the tail": "Divide by the exponential, and see whether what is left has a limit.",
     "load": "Compare the mean speeds at which the level is carried up and down.",
     "differential equation": "Differentiate by Leibniz's rule, and combine the equations so that the integrals cancel.",

@@ -30,7 +30,7 @@ from lcderive.rules.features import Features, short
 from lcderive.rules.variables import Variable
 from lcderive.rules.writing import is_number
 
-RATE, CONSTANT = "the rate of the tail", "the constant of the tail"
+RATE, CONSTANT = "the exponential rate of the tail", "the constant before that exponential"
 MOST_ROUNDS, BITS, SAME = 8, 128, 1e-6
 # Stands for any large argument, to tell on which range a formula holds far up.
 FAR = sp.Integer(10) ** 30
@@ -97,10 +97,10 @@ class Far:
 
     @cached_property
     def law(self) -> Distribution | None:
-        """At the point."""
+        """At the point. It is solved afresh, as a check on it may be given up halfway."""
         queries = self._queries
         with suppress(LcderiveError):
-            if not self.has_values and queries.solve:
+            if queries.solve:
                 values = {name: self.point[name] for name in queries.model.parameters if name in self.point}
                 model = replace(queries.model, values={**queries.model.values, **values})
                 queries = queries.solve(model, [self.owner.text])
