@@ -122,7 +122,8 @@ class ByDensity(Variable):
 
     def expectation(self, function: sp.Expr) -> sp.Expr:
         at_points = (Factors(function.xreplace({x: place}), mass) for place, mass in self.atoms)
-        return Terms(*at_points, *(sp.Integral(Factors(function, f), (x, low, high)) for low, high, f in self.pieces))
+        spread = (sp.Integral(Factors(function, f), (x, low, high)) for low, high, f in self.pieces if f != 0)
+        return Terms(*at_points, *spread)
 
     def mean_of(self, function: sp.Expr, subject: Prose) -> Formula:
         return self.defined(Mean(function.xreplace({x: self.symbol})), self.expectation(function), subject + " is")
@@ -133,7 +134,9 @@ class ByDensity(Variable):
         whole = self.pieces[place + 1 :] if above else self.pieces[:place]
         parts = [(at, high, density), *whole] if above else [*whole, (low, at, density)]
         edges = {end for part in (*whole, (high, high) if above else (low, low)) for end in part[:2]}
-        areas = (sp.Integral(substitute(f, {x: y}), (y, start, end)) for start, end, f in parts if start != end)
+        areas = (
+            sp.Integral(substitute(f, {x: y}), (y, start, end)) for start, end, f in parts if start != end and f != 0
+        )
         return Terms(*(mass for point, mass in self.atoms if point in edges), *areas)
 
     def formula(self, working: Working, method: str, at: sp.Expr) -> Formula | None:

@@ -22,6 +22,7 @@ from lcderive.kernel.theorems.flows import long_run_rate
 from lcderive.kernel.warrants.evaluation import Evaluates
 from lcderive.model.flow_names import AMOUNTS
 from lcderive.rules.lengths import fits
+from lcderive.rules.writing import DIGITS
 
 RULE = "what enters leaves"
 Values = Mapping[sp.Symbol, sp.Expr]
@@ -116,10 +117,11 @@ class Checks:
         if sheet.is_open and not (is_exact and is_plain and all(map(self._is_rational, tested))):
             return
         warrant = sheet.in_general if is_exact else working.evaluators[0](dict(values), working.implicit)
+        is_legible = fits(statement) and not statement.has(sp.Piecewise)
         working.section("A check of the flows")
         if working.attempt(
             warrant, RULE, self._text(sides, "" if is_exact else _at(values)), statement, second_route=True,
-            uses=self._uses(statement, sides), detail=Detail.NORMAL if fits(statement) else Detail.FULL,
+            uses=self._uses(statement, sides), detail=Detail.NORMAL if is_legible else Detail.FULL,
             gives=[path for step in tested for path in step.gives],
         ):  # fmt: skip
             self._done(sides)
@@ -178,7 +180,7 @@ class Checks:
             return
         if value.is_Rational:
             statement = equation(stated.left, value)
-        elif (digits := approximate(value, MOST_DIGITS + 1).digits - 1) >= FEWEST_DIGITS:
+        elif (digits := approximate(value, (DIGITS if is_own else MOST_DIGITS) + 1).digits - 1) >= FEWEST_DIGITS:
             statement = Approx(stated.left, sp.Float(approximate(value, digits).text, digits))
         else:
             return

@@ -8,6 +8,7 @@ from typing import Unpack
 
 import sympy as sp
 
+from lcderive.algebra.calculus import substitute
 from lcderive.algebra.domain import Domain
 from lcderive.algebra.nodes import Factors, PositiveRoot, Terms
 from lcderive.algebra.normal_form import Algebra
@@ -27,6 +28,8 @@ from lcderive.model.parameters import general_laws, unspecified_functions
 from lcderive.rules.features import short
 from lcderive.rules.lengths import fits
 from lcderive.rules.working import Options, Working
+
+EXCESS = "mean excess"
 
 
 class Sheet(Spelling):
@@ -63,17 +66,19 @@ class Sheet(Spelling):
 
     def _name_excess(self, law: Law) -> sp.FunctionClass:
         working, balance = self.working, self.balance
-        name, size = working.names.function("m", "ell", "kappa"), balance.sizes[law]
+        size, is_first = balance.sizes[law], not any(step.rule == EXCESS for step in self.defining.values())
+        name = working.names.function(*(f"{letter}_{size}" if len(balance.sizes) > 1 else letter for letter in "mkh"))
         room, z = working.common("d", "h", "r", nonnegative=True), working.common("z", "v", "w", nonnegative=True)
         ground = mean_excess(name(room), balance.tail(law, z), z, room)
         text = say(
             "When there is room for {} before a bound, what is lost of {} is its excess over {}, if any. The mean of "
             "that is the integral of its tail:", room, size, room,
         )  # fmt: skip
+        text = text if is_first else say("The mean excess of {} over {} is", size, room)
         value = WRITTEN_OUT.excess(law, room, self.tallies.domain())
         values = [value] * (not value.has(sp.Integral, sp.oo) and fits(value))
         self.defining[name] = working.worked_out(
-            ground, "mean excess", text, *values, optional=True, uses=[balance.tail_steps[law]]
+            ground, EXCESS, text, *values, optional=True, uses=[balance.tail_steps[law]]
         )
         return name
 
@@ -110,11 +115,13 @@ class Sheet(Spelling):
             found.append((found.pop()[0] if found and found[-1][2] == weighted else low, high, weighted))
         return found
 
-    def printed(self, tally: Tally) -> sp.Expr:
+    def printed(self, tally: Tally, y: sp.Symbol = LEVEL) -> sp.Expr:
         if (constant := self.flows.constant(tally)) is not None:
             return constant
         points = (Factors(gain, self.name(source)) for source, gain in tally.items() if not isinstance(source, Cell))
-        spread = (sp.Integral(part, (LEVEL, low, high)) for low, high, part in self.by_band(tally) if part != 0)
+        spread = (
+            sp.Integral(substitute(part, {LEVEL: y}), (y, *ends)) for *ends, part in self.by_band(tally) if part != 0
+        )
         return Terms(*points, *spread)
 
     def grounds(self, formula: sp.Basic, sources: Iterable[Source]) -> list[Step | None]:

@@ -59,7 +59,9 @@ class Stream:
     def rate(self) -> tuple[sp.Symbol, Step]:
         sheet, path = self.sheet, f"{self.key}.rate"
         self._open()
-        left, formula = sp.Symbol(self._letter("nu", "Lambda", "gamma"), nonnegative=True), sheet.printed(self.made)
+        left = sp.Symbol(self._letter("nu", "Lambda", "gamma"), nonnegative=True)
+        # Not in x, as it will stand inside integrals over x, and SymPy would take its cases for theirs.
+        formula = sheet.printed(self.made, sheet.steady.solution.layout.start)
         text = say("Let {} be the long-run number of {} in a unit of time. {}", left, self.noun.plural, self._reason())
         is_constant = self.sees_time_averages
         ground = equation(left, formula) if is_constant else long_run_rate(left, formula)
@@ -100,8 +102,9 @@ class Stream:
             steps.append(sheet.worked_out(long_run_rate(whole, formula), "rate of attempts", text, values, uses=uses))
         text = say("Of the {} that come at the rate {}, the share that is refused is", self.noun.plural, whole)
         text = say("So the share that is refused is") if steps[1:] else text
+        made = rate / whole if whole.is_Rational else Quotient(rate, whole)
         step = sheet.worked_out(
-            equation(left, Terms(1, -Quotient(rate, whole))), "share refused", text,
+            equation(left, Terms(1, -made)), "share refused", text,
             sheet.closed(partial(flows.refused, self.name)), uses=steps, boxed=True, gives=[path],
         )  # fmt: skip
         return left, step
