@@ -40,7 +40,7 @@ class Answers:
             method=report.method + f" {_SEVERAL_RUNS}" * self._is_mixed,
             rows=(*report.rows, *(row for row in rows if row.name not in self._usual)),
             exhibits=(*report.exhibits, *exhibits),
-            not_estimated=self._lacking,
+            not_estimated=tuple(self._lacking.items()),
         )
 
     def _derived(self, text: str) -> float | None:

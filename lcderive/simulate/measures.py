@@ -7,7 +7,7 @@ weight, such as the time for which it held. Those are kept only for the variable
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
-from math import isfinite
+from math import isfinite, nan
 
 import numpy as np
 
@@ -78,6 +78,8 @@ class Measures:
         """Of a question that it `has`."""
         if key := self._ratio(question):
             row = Row.of(question.text, ratio(*self._ratios[key]), derived)
+            if not isfinite(row.simulated + row.half_width):  # what it is a share of never happened
+                return Row(row.name, nan, 0.0, derived, reliable=False)
             return replace(row, reliable=True) if row.simulated == derived == 0 else row
         assert question.feature
         return self._seen[_meant(question.key, self._seen)].row(question.text, question.feature, derived)

@@ -80,7 +80,7 @@ class Report:
     """`method` says how the run was made. `rows` holds every comparison that the `exhibits` show in tables.
 
     `runs` repeats, for each quantity about time, what the method says of its runs and of those that were cut off.
-    `not_estimated` says why, of each request that has no row.
+    `not_estimated` has each request that has no row, with the reason.
     """
 
     title: str
@@ -89,11 +89,11 @@ class Report:
     exhibits: tuple[Exhibit, ...]
     settings: Settings
     runs: Mapping[str, str] = field(default_factory=dict)
-    not_estimated: Mapping[str, str] = field(default_factory=dict)
+    not_estimated: tuple[tuple[str, str], ...] = ()
 
     def __getitem__(self, name: str) -> Row:
-        if name in self.not_estimated:
-            raise KeyError(f"There is no estimate of {name}: {self.not_estimated[name]}")
+        if reason := dict(self.not_estimated).get(name):
+            raise KeyError(f"There is no estimate of {name}: {reason}")
         return {row.name: row for row in self.rows}[name]
 
     @property
@@ -104,7 +104,7 @@ class Report:
 
     @property
     def conclusion(self) -> str:
-        lacks = (f" There is no estimate of {text}: {reason}" for text, reason in self.not_estimated.items())
+        lacks = (f" There is no estimate of {text}: {reason}" for text, reason in self.not_estimated)
         return self._judgement + "".join(lacks)
 
     @property

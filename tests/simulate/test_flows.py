@@ -1,10 +1,12 @@
-"""What the simulator counts of flows and named jumps, against closed forms. No solver takes part."""
+"""What the simulator counts of flows and named jumps, against closed forms and against the derived values."""
 
-from math import exp
+from math import exp, isnan
 
 import pytest
+from random_paths import random_pages, random_path, with_noise
 from scipy.integrate import quad
 
+import lcderive
 from lcderive.errors import Unsupported
 from lcderive.model.loading import load_model
 from lcderive.rules.queries import Queries
@@ -96,3 +98,23 @@ def test_a_plain_run_shows_the_flows_and_asking_leaves_the_path_as_it_is():
     plain, asked = (unsolved(dam, wanted, 2000) for wanted in ([], ["level.var", "rain.refused"]))
     assert {"overflow", "rain.rate"} <= {row.name for row in plain.rows}
     assert plain.rows == asked.rows[:-2]
+
+
+def test_a_stream_that_never_occurs_has_no_share_that_is_refused():
+    never = {"rate": 1, "to": 1, "from": ["idle"], "name": "call"}
+    report = unsolved(
+        path(jump("up", "1/2", "Exp(1)"), never, lines=["idle"]), ["call.refused", "call.before.mean"], 1000
+    )
+    assert [isnan(row.simulated) for row in report.rows[-2:]] == [True, True]
+
+
+@pytest.mark.parametrize("description", [random_path(59), random_pages(27), with_noise(random_path(6), 6)])
+def test_the_derived_flows_of_a_random_path_agree(description):
+    names = ["rain", "sale", "leap", "drop"][: len(description["jump"])]
+    named = description | {
+        "jump": [each | {"name": name} for each, name in zip(description["jump"], names, strict=True)]
+    }
+    asked = ["overflow + shortfall", "level.expect(abs(x - 3/4))", "rain.before.expect(max(x - 1, 0))"]
+    asked += [f"{name}.{member}" for name in names for member in ("rate", "refused")]
+    found = lcderive.simulation(named, only=asked, events=8000, seed=1)
+    assert all(found[text].deviation < 4 for text in asked)

@@ -28,6 +28,7 @@ KNOWN = {
             "sojourn.median": log(2) / 2,
             "wait.sf(1/2)": exp(-1) / 3,
             "number.std": 0.75**0.5,
+            "number.expect(max(n - 1, 0))": 1 / 6,
             "busy.mean": 1 / 2,
             "sum(seen.pmf(k), k, 1, 2)": 8 / 27,
         },
@@ -43,7 +44,10 @@ KNOWN = {
         {"stationary(up)/stationary(down)": 3, "hitting(down).lst(1)": 1 / 2, "return_time(up).mean": 4 / 3},
     ),
     "renewal": ({"kind": "renewal", "lifetime": "Uniform(0, 3)"}, {"age.mean": 1, "spread.mean*rate": 4 / 3}),
-    "passages": (WORK, {"hitting(0).mean + 4*level.mean": 4, "hitting(0).lst(1)/hitting(0).mean": exp(-(2**0.5)) / 2}),
+    "passages": (
+        WORK,
+        {"hitting(0).mean + 4*level.mean": 4, "hitting(0).expect(exp(-x))/hitting(0).mean": exp(-(2**0.5)) / 2},
+    ),
 }
 
 
@@ -97,7 +101,7 @@ def test_a_plain_run_shows_the_users_own_quantities():
 
 
 def test_what_is_no_average_is_said_and_not_compared(capsys):
-    asked = ["wait.tail_rate", "1 + sojourn.pdf(1)", "sojourn.tail_constant"]
+    asked = ["wait.tail_rate", "1 + sojourn.pdf(1)", "sojourn.tail_constant", "diff(Wq, mu)", "limit(L, lambda, 0)"]
     options = [word for text in asked for word in ("--for", text)]
     assert run(["simulate", "M/M/1", "--set", "lambda=1,mu=3", "-n", "2000", "--format", "json", *options]) == 0
     found = json.loads(capsys.readouterr().out)
