@@ -345,12 +345,13 @@ _CONTINUOUS = (
 def _far_out(e: sp.Function, side: int) -> sp.Expr:
     """The leading term of a function whose argument tends to side·∞."""
     order, z = e.args[0], e.args[-1]
+    square = sp.expand(z**2) if z.has(sp.log) else z**2  # a multiple of a logarithm in an exponent is a power
     forms = {
         sp.sin: lambda: sp.sin(PHASE + sp.Dummy(real=True)),
         sp.cos: lambda: sp.cos(PHASE + sp.Dummy(real=True)),
         sp.atan: lambda: side * sp.pi / 2,
         sp.erf: lambda: sp.Integer(side),
-        sp.erfc: lambda: sp.exp(-(z**2)) / (z * sp.sqrt(sp.pi)) if side == 1 else sp.Integer(2),
+        sp.erfc: lambda: sp.exp(-square) / (z * sp.sqrt(sp.pi)) if side == 1 else sp.Integer(2),
         sp.erfi: lambda: sp.exp(z**2) / (z * sp.sqrt(sp.pi)),
         sp.Ei: lambda: sp.exp(z) / z,
         sp.expint: lambda: sp.exp(-z) / z,

@@ -242,6 +242,8 @@ class _Hitting(Defective):
             return ExponentialLaw.from_transform(self._formula, S).asymptote(algebra)
         if symbols := self._formula.free_symbols - {S}:
             raise NeedsValues("The tail of this time has no formula, only numbers.", symbols)
-        if self._formula.has(sp.Integral) or self.process.has_atoms(self.states):
+        if self._formula.has(sp.Integral):
             return super()._asymptote(algebra)
-        return of_transform_values(lambda s: enclose(self._formula, {S: acb(s)}).real, self.mean)
+        found = of_transform_values(lambda s: enclose(self._formula, {S: acb(s)}).real, self.mean)
+        doubt = "A holding time has atoms, so the tail may oscillate. Only its tail_rate is given."
+        return replace(found, constant=None, doubt=doubt) if self.process.has_atoms(self.states) else found

@@ -184,7 +184,7 @@ def test_what_cannot_be_told_is_not_an_input_error():
     [
         ("me2", "wait", "the slowest term"),
         ("me5", "wait", "the equation for the rate"),
-        ("long-waits", "number", "the equation for the rate"),
+        ("gamma-service", "number", "the equation for the rate"),
         ("fixed-jumps", "level", "the equation for the rate"),
     ],
 )

@@ -60,7 +60,7 @@ def place_of_pole(denominator: sp.Expr) -> sp.Basic:
 def constant_of_pole(constant: sp.Symbol, top: sp.Expr, slope: sp.Expr, rate: sp.Symbol, discrete: bool) -> sp.Basic:
     """From the numerator and the slope of the denominator there."""
     top = top / (sp.exp(rate) * (1 - sp.exp(rate)) if discrete else rate)
-    return equation(constant, Quotient(-top, -slope) if top.as_coeff_Mul()[0] < 0 else Quotient(top, slope))
+    return equation(constant, Quotient(top, slope))
 
 
 @_lundberg

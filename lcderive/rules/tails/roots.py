@@ -54,6 +54,8 @@ def by_pole(far: Far) -> Argued | None:
             if not is_near(*(far.read(part, printed.steps, rate) for part in (-sp.Add(*others), first))):
                 continue
             top, slope = (substitute(part, {s: place}) for part in (top, differentiate(bottom, s)))
+            if (size := far.read(slope, printed.steps, rate)) is not None and is_near(size, -abs(size)):
+                top, slope = -top, -slope
             residue = constant_of_pole(far.constant, top, slope, far.rate, discrete)
             (stated,) = residue.statements or ()
             if not is_near(far.read(stated.rhs, printed.steps, rate), far.there(far.known.constant)):
