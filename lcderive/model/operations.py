@@ -48,7 +48,8 @@ def text_of(node: Node) -> str:
     match node:
         case syntax.Number(value):
             places = next(k for k in range(value.denominator.bit_length() + 1) if 10**k % value.denominator == 0)
-            return f"{value * 10**places}e-{places}" if places else str(value)
+            digits = str(value * 10**places).rjust(places + 1, "0")
+            return f"{digits[:-places]}.{digits[-places:]}" if places else digits
         case Name() | syntax.Text():
             return node.name
         case Call(function, arguments):

@@ -1,5 +1,6 @@
 """The derivative of a quantity: of its formula where that is smooth, and else the limit of a difference quotient."""
 
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -44,6 +45,8 @@ def derivative_of(curve: Curve) -> Slope:
     if (here := curve.afresh(curve.value)).has(sp.oo, -sp.oo) and not here.has(*BINDERS, sp.Piecewise):
         raise InputError(f"{curve.text} is infinite at these values, so it has no derivative.")
     formula = curve.formula({curve.symbol: curve.value})
+    if formula and formula.value.has(PositiveRoot) and not formula.is_cheap:
+        return _by_differences(curve, None, [approach.side for approach in curve.approaches(curve.value)])
     return (formula and _at_smooth_point(curve, formula)) or _from_each_side(curve, here, formula)
 
 
@@ -132,7 +135,11 @@ def _from_each_side(curve: Curve, here: sp.Expr, formula: Formula | None) -> Slo
     )
     if exact and exact.keys() == set(sides):
         return _one_of(curve, exact)
-    estimates = slopes(curve, values_of(curve, formula), point, sides)
+    return _by_differences(curve, formula, sides)
+
+
+def _by_differences(curve: Curve, formula: Formula | None, sides: Iterable[int]) -> Slope:
+    estimates = slopes(curve, values_of(curve, formula), curve.value, tuple(sides))
     return _one_of(curve, {side: Slope(each.number, (), each) for side, each in estimates.items()})
 
 

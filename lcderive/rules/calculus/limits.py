@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from math import inf
 
 import sympy as sp
 
@@ -11,7 +12,7 @@ from lcderive.algebra.digits import approximate, refine
 from lcderive.algebra.domain import Domain, Point, admits
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.relations import Undecided
-from lcderive.errors import InputError, LcderiveError, NeedsValues, Unsupported
+from lcderive.errors import InputError, LcderiveError, NeedsValues, NoSteadyState, Unsupported
 from lcderive.model.functions import with_values
 from lcderive.model.writing import write_expression
 from lcderive.rules.calculus.curves import Curve, Formula
@@ -22,7 +23,7 @@ from lcderive.rules.writing import is_number
 # A point this near to the end shows on which side of it the model makes sense, and which case holds there.
 NEAR, FAR = 2**30, 2**5
 SHOWN_DIGITS = 6
-MOST_SECONDS = 8.0
+MOST_SECONDS, SECONDS_TO_REFUSE = 6.0, 2.0
 
 
 @dataclass(frozen=True)
@@ -74,11 +75,13 @@ def _from_one_side(curve: Curve, approach: Approach, earlier: list[Reached]) -> 
     if formula is None or Domain(conditions=formula.conditions).first_broken(point) is not None:
         formula = None
         try:
-            with suppress(Unsupported):
-                curve.afresh(place, others)
+            with suppress(Unsupported, TooLong):  # a model is quick to say that it has no meaning or no steady state
+                within(SECONDS_TO_REFUSE if curve.is_parameter else inf, lambda: curve.afresh(place, others))
         except InputError as reason:
             if is_general and usual and (broken := Domain(conditions=usual.conditions).first_broken(point)) is not None:
                 reason = type(reason)(f"The model needs {write_expression(broken)}.")  # the values were our own
+            elif isinstance(reason, NoSteadyState):
+                reason = NoSteadyState("Near there the model has no steady state.")
             raise _Closed(reason) from None
     if is_general and (names := approach.end.free_symbols | curve.others):
         listed = ", ".join(sorted(map(str, names)))
