@@ -81,7 +81,14 @@ def _document(model: Model, request: Request) -> Document:
     if is_open or not model.values.keys() >= set(model.parameters):
         at_values = with_values_put_in(model, request.wanted) if moving else None
         model = replace(model, values={symbol: value for symbol, value in model.values.items() if symbol not in moving})
-        return in_symbols(model.substituted(), lambda kept: _written(kept, None, request, at_values))
+        try:
+            return in_symbols(model.substituted(), lambda kept: _written(kept, None, request, at_values))
+        except Unsupported as refusal:
+            if not any(f"--set {symbol}=" in str(refusal) for symbol in moving):
+                raise
+            raise Unsupported(
+                f"{refusal}, with a value at which there is a steady state, as the steps need one."
+            ) from None
     # Solved first, so that an unstable model is refused before any prose is written.
     numeric = with_values_put_in(model, request.wanted)
     model = with_values_of(model, idle) if (idle := switched_off(model)) else model

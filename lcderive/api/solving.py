@@ -19,7 +19,7 @@ from lcderive.model.operations import is_operation, taken, with_operations
 from lcderive.model.parameters import refuse_unspecified
 from lcderive.model.quantity_names import with_quotes
 from lcderive.model.syntax import Node
-from lcderive.model.ties import untied
+from lcderive.model.ties import moved_by, untied
 from lcderive.rules.over_time import steady_part
 from lcderive.rules.queries import Queries
 from lcderive.rules.solution import with_values_of
@@ -64,6 +64,11 @@ def with_moving_names(model: Model, texts: Iterable[str]) -> tuple[Model, set[sp
         return model, set()
     names = [each.name for each, _ in found]
     words = (part.name for _, tree in found for part in syntax.walk(tree) if isinstance(part, syntax.Name))
+    for name in names:
+        if others := sorted(set(names) & moved_by(model, name).keys()):
+            raise Unsupported(
+                f"{others[0]} is written in {name}, so one document cannot move each. Ask for them apart."
+            )
     model = untied(with_moments(model, words), *names)
     moving = {symbol for symbol in model.parameters if symbol.name in names}
     if limited := {s for s in moving if all(each.end is not None for each, _ in found if each.name == s.name)}:

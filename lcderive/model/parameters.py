@@ -80,6 +80,13 @@ def switched_off(model: Model) -> set[sp.Symbol]:
     return {s for part in strengths if with_values(part, zeros) == 0 for s in zeros.keys() & part.free_symbols}
 
 
+def in_counts(model: Model) -> set[sp.Basic]:
+    """The symbols that a number of servers, places, sources or phases is written in."""
+    parts = (part for part in parts_of(model) if isinstance(part.value, sp.Expr))
+    counts = (part for part in parts if part.argument is Argument.WHOLE or part.place[-1] in _WHOLE_FIELDS)
+    return {symbol for part in counts for symbol in part.value.free_symbols}
+
+
 def general_laws(model: Model) -> list[General]:
     """The laws that the model leaves unspecified."""
     parts = () if model.kind in ("qbd", "network") else parts_of(model)

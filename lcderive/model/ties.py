@@ -40,6 +40,15 @@ def _live(model: Model) -> tuple[dict[str, sp.Expr], dict[str, sp.Expr]]:
     return ties, numbers
 
 
+def moved_by(model: Model, *names: str) -> dict[str, sp.Expr]:
+    """The others that move with these names, each written in them."""
+    formulas: dict[str, sp.Expr] = {}
+    for name, formula in live_ties(model).items():
+        if name not in names and any(symbol.name in (*names, *formulas) for symbol in formula.free_symbols):
+            formulas[name] = by_name(formula, formulas)
+    return formulas
+
+
 def untied(model: AnyModel, *names: str) -> AnyModel:
     """The same model at the same values, in which these names can be given others.
 
@@ -47,18 +56,10 @@ def untied(model: AnyModel, *names: str) -> AnyModel:
     """
     if not model.ties:
         return model
-    ties, numbers = _live(model)
-    formulas: dict[str, sp.Expr] = {}
-    for name, formula in ties.items():
-        if name not in names and any(symbol.name in (*names, *formulas) for symbol in formula.free_symbols):
-            formulas[name] = by_name(formula, formulas)
+    formulas, numbers = moved_by(model, *names), _live(model)[1]
     own = {symbol.name: symbol for symbol in model.parameters}
     used = {symbol for formula in formulas.values() for symbol in formula.free_symbols}
     symbols = settled(used, (), numbers) | own
-    for name, formula in formulas.items():  # what a count is written in is a count
-        if name in own and own[name].is_integer:
-            whole = (s.name for s in formula.free_symbols if s.name not in own and numbers[s.name].is_Integer)
-            symbols |= {each: sp.Symbol(each, **{**symbols[each].assumptions0, "integer": True}) for each in whole}
     kept = tuple((name, formula) for name, formula in model.ties if name not in (*names, *formulas))
     if not formulas:
         return replace(model, ties=kept)

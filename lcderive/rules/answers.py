@@ -9,7 +9,7 @@ from lcderive.algebra.digits import approximate
 from lcderive.errors import LcderiveError, NoSuchValue, Unsupported
 from lcderive.kernel.document import Result
 from lcderive.kernel.prose import listed, say
-from lcderive.kernel.statements import LimitOf, Rate, equation
+from lcderive.kernel.statements import LimitOf, Rate, Unknown, equation
 from lcderive.kernel.step import Detail, Step, Warrant
 from lcderive.kernel.theorems.probability import reported
 from lcderive.laws.distribution import TAIL_FEATURES
@@ -108,7 +108,7 @@ class Answers:
             shorter = formula.subs(part.formula(self._printed(part)), self._combined[part.text].left)
             formula, uses = shorter, [*uses, *self._combined[part.text].steps]
         text = "The quantity asked for is" if wanted.name is None else "By its definition,"
-        closed = {ask: self._features.closed_form(ask) for ask in wanted.asks}
+        closed = {ask: self._closed_form(ask) for ask in wanted.asks}
         values = short(wanted.formula({ask: value[0] for ask, value in closed.items()})) if all(closed.values()) else []
         working.section(HEADING)
         step = working.worked_out(
@@ -117,6 +117,13 @@ class Answers:
         )  # fmt: skip
         self.steps.append(step)
         return Found(left, (step,))
+
+    def _closed_form(self, ask: Asked) -> list[sp.Expr]:
+        if not (isinstance(ask, Operated) and (found := self._found[ask])):
+            return self._features.closed_form(ask)
+        domain, formula = self._working.domain, found.formula
+        is_closed = formula.free_symbols <= domain.parameters | domain.variables and not formula.has(Unknown)
+        return short(formula) if is_closed else []
 
     def found(self, text: str) -> Found | None:
         """How a request is printed, and the steps that fix it."""

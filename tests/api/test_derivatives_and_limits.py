@@ -115,6 +115,7 @@ def test_a_numerical_law_is_differentiated_by_differences():
         ("M/M/1", "diff(wait.median, lambda)", {"lambda": 1, "mu": 2}, InputError, "0 from below, and 1 from above"),
         ("M/M/1", "limit(sign(mu - 2)*Wq, mu, 2)", {"lambda": 1}, InputError, "-1/2 from below, and to 1/2 from"),
         ("M/M/c", "diff(Wq, c)", {}, InputError, "whole number"),
+        ("M/M/c", "diff(Wq, m)", {"lambda": 1, "mu": 1, "c": "2*m", "m": 2}, InputError, "whole number"),
         ("M/Ek/1", "diff(Wq, k)", {"k": 3}, InputError, "number of phases"),
         ("M/M/1", "diff(number.pmf(k), k)", {}, InputError, "whole number"),
         ("M/M/1", "diff(Wq, nu)", {}, InputError, "neither a parameter"),
@@ -204,6 +205,17 @@ def test_a_document_keeps_the_name_although_its_value_is_unstable_or_stands_alon
     steps, result = derived("M/M/1", "diff(W, mu)", {"mu": 2})
     assert steps["derivative"].verdict == "exact"
     assert sp.simplify(result.formula + 1 / (2 - lam) ** 2) == 0
+
+
+def test_heavy_traffic_is_derived_for_any_law_of_service():
+    steps, result = derived("M/G/1", "limit((1 - lambda*B1)*Wq, lambda, 1/B1)")
+    assert (steps["limit"].verdict, str(result.formula)) == ("exact", "B2/(2*B1)")
+
+
+def test_one_document_does_not_move_both_ends_of_a_tie():
+    model = load_model("M/M/1", {"lambda": "mu/2", "mu": 2})
+    with pytest.raises(Unsupported, match="lambda is written in mu"):
+        write_document(model, Request(("diff(Wq, lambda)", "diff(Wq, mu)")))
 
 
 def test_a_formula_for_equal_rates_is_not_differentiated():

@@ -22,7 +22,7 @@ from lcderive.model.base import Model
 from lcderive.model.definitions import without_definitions
 from lcderive.model.general_laws import with_moments
 from lcderive.model.operations import Taken, is_operation, text_of
-from lcderive.model.parameters import general_laws
+from lcderive.model.parameters import general_laws, in_counts
 from lcderive.model.quantity_names import match_name
 from lcderive.model.symbols import VARIABLES
 from lcderive.model.syntax import Attribute, Call, Name, Node
@@ -63,9 +63,9 @@ class _Inside(SummedQueries):
         self.spans: list[tuple[Node, Span]] | None = None  # if it is a list, those of the arguments are noted in it
 
     def _respect(self, limit: Limit, call: Call) -> None:
-        if limit.outside is not sp.nan and (steady := self._without_roaming(limit.condition)) is not None:
+        if not limit.outside.has(sp.nan) and (steady := self._without_roaming(limit.condition)) is not None:
             self.needs.append(steady)
-        elif limit.outside is not sp.nan and limit.condition.has(*self._roaming):
+        elif not limit.outside.has(sp.nan) and limit.condition.has(*self._roaming):
             self._cases.append((limit.outside, ~limit.condition))
         else:
             super()._respect(limit, call)
@@ -287,6 +287,10 @@ class Curve:
     def others(self) -> frozenset[sp.Symbol]:
         """The other parameters that have no value."""
         return frozenset(self.model.parameters) - self.model.values.keys() - {self.symbol}
+
+    @property
+    def is_whole(self) -> bool:
+        return bool(self.symbol.is_integer) or (self.is_parameter and self.symbol in in_counts(self.model))
 
     def described(self) -> tuple[sp.Basic, ...]:
         """What the description asks of its parameters."""

@@ -37,7 +37,7 @@ class Slope:
 
 def derivative_of(curve: Curve) -> Slope:
     """At the name's value, if it has one."""
-    if curve.symbol.is_integer:
+    if curve.is_whole:
         name = curve.name
         raise InputError(f"{name} is a whole number, so there is no derivative in it. Compare {name} with {name} + 1.")
     if curve.value is None:

@@ -154,7 +154,7 @@ def limit_of_values(curve: Curve, values: Values, approach: Approach, is_cheap: 
 def _places(curve: Curve, approach: Approach, ball: Callable[[sp.Expr], arb], is_cheap: bool) -> Iterator[sp.Expr]:
     """Each twice as near as the last, from the first at which the model makes sense."""
     if approach.end.is_infinite:
-        nearness, last = 2 * curve.largest(), sp.oo if is_cheap or not curve.symbol.is_integer else FARTHEST_SOLVED
+        nearness, last = 2 * curve.largest(), sp.oo if is_cheap or not curve.is_whole else FARTHEST_SOLVED
         last = max(last, 16 * nearness)
     else:
         nearness, last = (2**10 if is_cheap else 8) / curve.scale(approach.end), sp.oo

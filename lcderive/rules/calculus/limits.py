@@ -38,7 +38,7 @@ class Reached:
 
 def limit_of(curve: Curve, end: sp.Expr) -> list[Reached]:
     """From each side that is open. They agree."""
-    if curve.symbol.is_integer and not end.is_infinite:
+    if curve.is_whole and not end.is_infinite:
         raise InputError(f"{curve.name} is a whole number, so it can only tend to oo. Give it a value instead.")
     found, reasons = list[Reached](), []
     for approach in curve.approaches(end):

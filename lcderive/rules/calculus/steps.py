@@ -21,6 +21,7 @@ from lcderive.kernel.statements import Approx, LimitOf, Rate, equation, less
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems.probability import reported
 from lcderive.kernel.warrants.evaluation import Evaluates
+from lcderive.model.general_laws import with_moments
 from lcderive.model.operations import taken
 from lcderive.rules.asked import Asked, Operated
 from lcderive.rules.calculus import limit_steps, slope_steps
@@ -54,6 +55,11 @@ class _Telling:
         self.queries = features.at_values
         self.curve, self.outcome = outcome_of(self.queries, self.queries.parsed(ask.source), {})
         formula = ask.formula({each: found.left for each, found in parts.items()})
+        behind = {each for found in parts.values() for step in found.steps for each in (step, *step.ancestors())}
+        stated = {symbol for step in behind for statement in step.statements for symbol in statement.free_symbols}
+        self.model = with_moments(self.queries.model, stated)
+        if moments := set(self.model.parameters) - set(self.queries.model.parameters):  # they are parameters too
+            self.working.domain = replace(self.working.domain, parameters=self.working.domain.parameters | moments)
         # A variable may have been named by the request and by the theory, with other assumptions.
         own = {s.name: s for s in (*self.working.domain.variables, *self.working.domain.parameters)}
         self.symbols = {s.name: own.get(s.name, s) for s in (*ask.variables, ask.symbol)}
@@ -239,11 +245,15 @@ class _Telling:
         needs = [self._in_own_symbols(test) for test in self.outcome.conditions]
         needs += [test for test in step.finding.provided if isinstance(test, sp.Rel)]
         symbols = working.domain.parameters | set(self.symbols.values())
-        tests = (test for test in (*working.domain.conditions, *needs) if test.free_symbols <= symbols)
+        tests = (
+            test
+            for test in (*working.domain.conditions, *self.model.conditions(), *needs)
+            if test.free_symbols <= symbols
+        )
         return next(Domain(frozenset(symbols)).given(*tests).points(fixed=fixed), None)
 
     def _curve_at(self, point: Point) -> Curve | None:
-        model, named = self.queries.model, {symbol.name: value for symbol, value in point.items()}
+        model, named = self.model, {symbol.name: value for symbol, value in point.items()}
         values = {**{s: named[s.name] for s in model.parameters if s.name in named}, **model.values}
         with suppress(LcderiveError):
             if self.queries.solve:
