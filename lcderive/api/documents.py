@@ -14,7 +14,7 @@ from lcderive.api.own_quantities import NotAmongResults, add_own_quantities, for
 from lcderive.api.solving import in_symbols, solved, with_moving_names, with_values_put_in
 from lcderive.api.time_limit import OutOfTime
 from lcderive.api.voice import in_own_voice
-from lcderive.errors import InputError, NeedsValues
+from lcderive.errors import InputError, NeedsValues, Unsupported
 from lcderive.kernel.document import Document, unconfirmed
 from lcderive.kernel.prose import Reference, as_prose
 from lcderive.kernel.step import Detail, Step, Verdict
