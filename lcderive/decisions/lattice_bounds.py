@@ -42,7 +42,7 @@ class Bounds:
         self._solved: dict[frozenset, Queries | LcderiveError | TooLong] = {}
         self._corners: dict[tuple[sp.Symbol, frozenset], Interval] = {}
         filled = (need.xreplace(self._model.values) for need in self._model.conditions())
-        self._needs = [need for need in filled if need.free_symbols <= {*decision.symbols}]
+        self.needs = [need for need in filled if need != sp.true and need.free_symbols <= {*decision.symbols}]
 
     def point(self, spot: tuple[End, ...]) -> Point:
         return {each.symbol: exactly(value) for each, value in zip(self.wholes, spot, strict=True)}
@@ -87,11 +87,16 @@ class Bounds:
                 return Reason(Fault.BROKEN, means, constraint)
         return (over(terms.objective) if self.decision.sense > 0 else -over(terms.objective)).low
 
+    def breaks_a_need(self, box: Box) -> bool:
+        """Of the description, all over the box."""
+        with ctx.workprec(BITS):
+            return any(Intervals(self._sides(box), self._constants).holds(need) is False for need in self.needs)
+
     def by_outline(self, box: Box, with_trends: bool = False) -> arb | Reason:
+        if self.breaks_a_need(box):
+            return Reason(Fault.INVALID, Means.OUTLINE)
         with ctx.workprec(BITS):
             over = Intervals(sides := self._sides(box), self._constants)
-            if any(over.holds(need) is False for need in self._needs):
-                return Reason(Fault.INVALID, Means.OUTLINE)
             if self.outline is None:
                 return ALL.low
             for symbol, measure in self.outline.measures.items():
@@ -124,12 +129,20 @@ class Bounds:
         return found if found and not any(value.is_Matrix for value in found.values) else None
 
     @cached_property
+    def is_smooth(self) -> bool:
+        """Whether the model and its formulas take any real value of what is kept whole, as they do of a level."""
+        if any(each.symbol.is_integer for each in self.wholes) or (formulas := self.formulas) is None:
+            return False
+        steps = sp.Tuple(*formulas.values, *formulas.conditions).atoms(sp.floor, sp.ceiling)
+        return not any(step.has(*self.decision.symbols) for step in steps)
+
+    @cached_property
     def _form(self) -> list[sp.Basic]:
         """What the formulas need of a valid point, apart from stability."""
         assert self.formulas
         needs = (*self.formulas.conditions, *(sp.Ne(border, 0, evaluate=False) for border in self.formulas.borders))
         wholes = {each.symbol: sp.Dummy(integer=True) for each in self.wholes}
-        others = (need for need in needs if need not in (*self._needs, *self.formulas.stability))
+        others = (need for need in needs if need not in (*self.needs, *self.formulas.stability))
         return [need for need in others if not (isinstance(need, sp.Eq) and need.xreplace(wholes) == sp.true)]
 
     def _by_formulas(self, box: Box) -> arb | Reason:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from itertools import product
 from math import isinf
 
@@ -11,6 +12,7 @@ from lcderive.algebra.domain import Point
 from lcderive.decisions.lattice import Box, Fault, Means, Reason, Spot, exactly
 from lcderive.decisions.lattice_search import Choice, Search
 from lcderive.decisions.legs import Leg
+from lcderive.decisions.problem import Constraint
 from lcderive.decisions.slope_steps import SlopeSteps
 from lcderive.decisions.telling import Telling, in_numbers, in_table
 from lcderive.decisions.trends import ARGUMENT, PLACES, SERVERS
@@ -20,6 +22,7 @@ from lcderive.kernel.prose import Prose, as_prose, listed, say
 from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems import whole_optima
+from lcderive.kernel.theorems.optima import by_slopes
 from lcderive.rules.writing import counted, shown
 
 MOST_RUNS, MOST_NEIGHBOURS = 3, 9
@@ -48,7 +51,6 @@ class WholeSteps:
     def state(self) -> list[Step]:
         steps = [*self._slopes(), *self._rest()]
         self.telling.take_values()
-        means = {reason.means for reason in self.groups}
         steps += self._floor() if Reason(Fault.WORSE, Means.OUTLINE) in self.groups and not self.is_plain else ()
         steps += (
             self._trends() if any(r.means == Means.TREND and r.fault != Fault.UNSTABLE for r in self.groups) else ()
@@ -56,8 +58,8 @@ class WholeSteps:
         if any(reason.means == Means.FORMULA and reason.fault != Fault.UNSTABLE for reason in self.groups):
             text = "A formula is bounded over a whole set of points by working with intervals in place of numbers."
             steps.append(self.working.theorem(whole_optima.by_intervals(), "interval bounds", text))
-        steps += self._table(Means.SLOPE in means)
-        return [*steps, *self._others(steps)]
+        steps += self._others(steps)
+        return [*steps, *self._table()]
 
     def _groups(self) -> dict[Reason, list[Box]]:
         """Each point that lost, under the plainest reason that is known now."""
@@ -85,8 +87,30 @@ class WholeSteps:
         if not self.legs:
             return []
         (x,) = self.symbols
-        self.working.given("a real variable", say("The formulas make sense for any real {}, so take it to be one.", x))
+        if not self.bounds.is_smooth:
+            return [self._slopes_in_words(x)]
+        self.working.given("a real variable", say("The formulas hold for any real {}, so let it be real at first.", x))
         return SlopeSteps(self.telling, self.legs, (), None, True).state()
+
+    def _slopes_in_words(self, x: sp.Symbol) -> Step:
+        """The quantities have no meaning between whole numbers, so nothing is stated of them there."""
+        self.telling.take_values()
+        parts = []
+        for leg in self.legs:
+            low, high = (in_table(end) for end in (leg.low, leg.high))
+            where = say("beyond {}", low) if leg.high.is_infinite else say("from {} to {}", low, high)
+            if isinstance(leg.obstacle, Constraint):
+                parts.append(say("{} fails {}", self.telling.relation(leg.obstacle), where))
+            elif self.telling.objective == x:
+                parts.append(say("no constraint fails {}", where))
+            else:
+                parts.append(
+                    say("{} {} {}", self.telling.objective, ("stays level", "rises", "falls")[leg.slope], where)
+                )
+        text = (
+            "Read the formulas as functions of a real {}, and find where they and the derivative change sign. Then {}."
+        )
+        return self.working.theorem(by_slopes(), "monotone parts", say(text, x, listed(parts)))
 
     def _rest(self) -> list[Step]:
         """The argument for the real parameters, at the best of the whole ones."""
@@ -109,10 +133,10 @@ class WholeSteps:
             slope = sense * objective.diff(symbol)
             ends[symbol] = each.low if slope.is_nonnegative else each.high if slope.is_nonpositive else symbol
         floor = objective.xreplace(ends)
-        so = say("which bounds {} with no solving", self.telling.objective)
+        so = say("{} can be bounded with no solving", self.telling.objective)
         if not floor.has(*limits, sp.oo, -sp.oo, sp.nan):
-            so = say("so {}", sp.Rel(self.telling.objective, floor, ">=" if sense > 0 else "<=", evaluate=False))
-        yield self.working.theorem(whole_optima.plain_bounds(), "a plain bound", say("Now {}, {}.", listed(facts), so))
+            so = say("{}", sp.Rel(self.telling.objective, floor, ">=" if sense > 0 else "<=", evaluate=False))
+        yield self.working.theorem(whole_optima.plain_bounds(), "a plain bound", say("As {}, {}.", listed(facts), so))
 
     def _trends(self) -> Iterator[Step]:
         pairs = (pair for trends in self.bounds.trends.values() for pair in zip(self.symbols, trends, strict=True))
@@ -132,14 +156,16 @@ class WholeSteps:
         near = [spot for spot in spots if search.whole.clipped(spot) == spot][:MOST_NEIGHBOURS]
         return sorted(spot for spot in near if not isinstance(search.solved(spot), Unsupported))
 
-    def _table(self, is_by_slopes: bool) -> Iterator[Step]:
+    def _table(self) -> Iterator[Step]:
         if not (spots := self._neighbours()):
             return
-        telling, caption = self.telling, "The best point and its neighbours." if self.best else "Some of the points."
+        telling, caption = self.telling, "The best point and its neighbours."
         points = [point for spot in spots if (point := self._point(spot))]
         table = self._mixed_table(caption, spots) if self.is_mixed else telling.table(caption, points)
-        text = "The table has the numbers at the points that matter most."
-        if is_by_slopes and self.best:
+        text = "The table compares the best point with its neighbours."
+        if self.best is None or self.best.open_end:
+            text, table = "The table has some of the numbers.", replace(table, caption="Some of the points.")
+        elif self.legs:
             text = "So only a whole number next to an end of one of these parts can be best. The table compares them."
         yield self.working.given("the neighbours", text, exhibits=[table], detail=Detail.BRIEF)
         yield from (step for point in points if (step := self._checked(point)))
@@ -184,9 +210,12 @@ class WholeSteps:
 
     def _others(self, uses: list[Step]) -> Iterator[Step]:
         groups = [(reason, boxes) for reason, boxes in self.groups.items() if reason.means != Means.SLOPE]
+        if self.legs:
+            tabled = set(map(Box.at, self._neighbours()))
+            groups = [(reason, boxes) for reason, boxes in groups if not tabled.issuperset(boxes)]
         if self.symbols[1:]:
-            groups.sort(key=lambda pair: (pair[0].fault.value, pair[0].means.value))
-        sentences = [say("{} {}.", self._where(boxes), self._why(reason)) for reason, boxes in groups]
+            groups.sort(key=lambda pair: (pair[0].fault.value, pair[0].means == Means.OUTLINE))
+        sentences = [self._sentence(reason, boxes) for reason, boxes in groups]
         if self.search.ties:
             tie = listed([equation(*pair) for pair in self.bounds.point(min(self.search.ties)).items()])
             sentences.append(say("There is a tie with {}, and we take the least point.", tie))
@@ -195,6 +224,20 @@ class WholeSteps:
         if sentences:
             text = sum((as_prose(" ") + each for each in sentences[1:]), sentences[0])
             yield self.working.given("the other points", text, uses=uses, detail=Detail.BRIEF)
+
+    def _sentence(self, reason: Reason, boxes: list[Box]) -> Prose:
+        if reason == Reason(Fault.WORSE, Means.OUTLINE):
+            if self.telling.objective in self.symbols and not self.search.ties:
+                return say(
+                    "No {} {} need be tried.",
+                    "greater" if self.decision.sense > 0 else "smaller",
+                    self.telling.objective,
+                )
+            if self.symbols[1:] and not self.search.undecided:
+                return say("At all other points {}.", self._why(reason))
+        if reason.fault == Fault.INVALID and self.symbols[1:] and all(map(self.bounds.breaks_a_need, boxes)):
+            return say("The model needs {}.", listed(self.bounds.needs))
+        return say("{} {}.", self._where(boxes), self._why(reason))
 
     def _where(self, boxes: list[Box]) -> Prose:
         runs: list[list[int | float]] = []
@@ -214,21 +257,18 @@ class WholeSteps:
                 "there is no steady state" if reason.fault == Fault.UNSTABLE else "the model has no meaning"
             )
         how = {
-            Means.SOLVING: ", as solving the model at each shows",
-            Means.FORMULA: ", as its values and its interval bounds show",
-            Means.TREND: ", as monotonicity shows from a few points that were solved",
+            Means.SOLVING: ", as solving the model there shows",
+            Means.FORMULA: ", by the formulas and their bounds",
+            Means.TREND: ", by monotonicity from the points that were solved",
         }.get(reason.means, "")
         if reason.fault == Fault.BROKEN:
             broken = reason.constraint and say("the constraint {} fails", self.telling.relation(reason.constraint))
             return say("{}{}", broken or "no choice is feasible", how)
         assert self.best
-        side, value = "at least" if self.decision.sense > 0 else "at most", shown(self.best.value)
+        side, value = "at least" if self.decision.sense > 0 else "at most", in_table(self.best.value)
         if reason.means == Means.OUTLINE:
-            if self.is_plain:
-                return say(
-                    "{} is no better than {} in any case, so nothing need be solved", self.telling.objective, value
-                )
-            return say("that bound alone is {} {}, so nothing need be solved", side, value)
+            what = self.telling.objective if self.is_plain else "that bound alone"
+            return say("{} is {} {}, so nothing need be solved", what, side, value)
         return say("{} is {} {}{}", self.telling.objective, side, value, how)
 
 

@@ -61,7 +61,7 @@ def by_wholes(decision: Decision, best_of: Callable[[Decision], Best]) -> ByWhol
     """`best_of` chooses the real parameters."""
     search, began = Search(decision, best_of), time.process_time()
     # A level that is kept whole is still a real number to its formulas, and their derivative tells the most.
-    legs = () if all(each.symbol.is_integer for each in search.bounds.wholes) else _by_slopes(search)
+    legs = _by_slopes(search) if not decision.ranges[1:] and search.bounds.is_smooth else ()
     while search.waiting and len(search.tried) < FEW_POINTS and time.process_time() < began + BEFORE_A_WALK:
         search.step()
     if search.left():
