@@ -87,11 +87,23 @@ def _plot(best: Best, span: Range, text: str, limit: str | None, labels: Mapping
     marked = heights(centre[span.symbol]).get(text, nan)
     y = _without_spikes([row.get(text, nan) for row in rows], marked)
     series = [Series(x, y, "circles" if span.is_whole else "line", colour=0)]
+    if span.is_whole and limit is None and decision.constraints:
+        fails = [not _is_feasible(best, {**centre, span.symbol: value}) for value in across]
+        kept, lost = (
+            [nan if fail != side else height for height, fail in zip(y, fails, strict=True)] for side in (False, True)
+        )
+        series = [Series(x, kept, "circles", "feasible", colour=0), Series(x, lost, "down", "not feasible", colour=-1)]
     if limit is not None:
         series.append(Series(x, [row.get(limit, nan) for row in rows], "dashed", colour=-1))
     if verdicts.has_optimum(best):
         series.append(Series([at], [marked], "dots", colour=1))
     return Plot(series, span.symbol, labels[text], zoomed=True)
+
+
+def _is_feasible(best: Best, point: Point) -> bool:
+    with suppress(LcderiveError):
+        return best.decision.outcome(point).is_feasible
+    return False
 
 
 def _without_spikes(heights: list[float], marked: float) -> list[float]:
