@@ -42,6 +42,12 @@ class Telling:
     def objective(self) -> sp.Expr:
         return self.found[self.decision.objective].left
 
+    @cached_property
+    def keeps_symbols(self) -> bool:
+        """Those that vary. Once the number of servers is put in, a step may well call that number c."""
+        counts = {each.symbol for each in self.decision.ranges if each.is_whole}
+        return self.working.domain.parameters.issuperset(self.decision.symbols) and counts <= self.working.values.keys()
+
     def relation(self, constraint: Constraint, operator: str | None = None) -> sp.Basic:
         sides = (self.found[side].left for side in (constraint.left, constraint.right))
         return sp.Rel(*sides, operator or constraint.operator, evaluate=False)
@@ -61,7 +67,7 @@ class Telling:
     def written(self, text: str, at_values: bool = False) -> sp.Expr | None:
         """Its formula in the parameters that vary, by the printed steps. Names that do not depend on them stay."""
         found, domain = self.found[text], self.working.domain
-        if not domain.parameters.issuperset(self.decision.symbols):
+        if not self.keeps_symbols:
             return None
         with suppress(Undecided, LcderiveError, ZeroDivisionError):
             reading = self._reading(found.steps, self._given(at_values), {})
@@ -101,7 +107,7 @@ class Telling:
 
         def take() -> None:
             settings = [equation(*pair) for pair in sorted(self.values.items(), key=str)]
-            if settings and self.working.domain.parameters.issuperset(self.decision.symbols):
+            if settings and self.keeps_symbols:
                 if sum(step.section == HEADING for step in self.working.steps) > 1:
                     self.working.section(IN_NUMBERS)
                 self.working.given("values", say("Now take {}.", listed(settings)), detail=Detail.BRIEF)
@@ -114,7 +120,7 @@ class Telling:
     ) -> Step:  # fmt: skip
         """Against the printed formulas where they can be followed, and else as what the solver reports."""
         working, sources = self.working, [*self.steps_of(), *uses]
-        if working.domain.parameters.issuperset(self.decision.symbols) and (
+        if self.keeps_symbols and (
             step := working.attempt(warrant, rule, text, *statements, uses=sources, boxed=boxed)
         ):
             return step

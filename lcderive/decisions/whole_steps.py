@@ -64,8 +64,7 @@ class WholeSteps:
 
     def _put_in_large_counts(self) -> None:
         """A sum or a factorial of thousands, if it is printed in symbols, would be multiplied out to check a row."""
-        counts = self.working.domain.parameters.intersection(self.symbols)
-        large = {symbol for symbol in counts if symbol.is_integer and self.working.values[symbol] > LARGEST_COUNT}
+        large = {s for s in self.symbols if s.is_integer and self.working.values.get(s, 0) > LARGEST_COUNT}
         if large and (self.bounds.formulas is None or self.bounds.formulas.has_series):
             raise NeedsValues("The counts are too large for these formulas in symbols.", large)
 
@@ -202,7 +201,7 @@ class WholeSteps:
     def _checked(self, point: Point) -> Step | None:
         """One row against the printed formulas, if they are for the case that the point is in."""
         telling, decision = self.telling, self.decision
-        if not self.working.domain.parameters.issuperset(decision.symbols):
+        if not telling.keeps_symbols:
             return None
         with suppress(Unsupported):
             if decision.outcome(point).terms and self.working.domain.first_broken(telling.values | point) is None:
