@@ -117,7 +117,7 @@ class Bounds:
         """Those that take longer, the quicker first."""
         if box.size >= (1 if self._reals else LEAST_BOX):
             yield Means.FORMULA, self._by_formulas(box)
-            if self._has_too_few_servers(box):
+            if self.has_too_few_servers(box):
                 yield Means.TREND, Reason(Fault.UNSTABLE, Means.TREND)
             elif any(trend and trend.way for each in self.trends.values() for trend in each):
                 yield Means.TREND, self.by_outline(box, with_trends=True)
@@ -156,7 +156,7 @@ class Bounds:
                 return ALL.low
             return self._judged(self.decision.terms_of(formulas.values), over, Means.FORMULA)
 
-    def _has_too_few_servers(self, box: Box) -> bool:
+    def has_too_few_servers(self, box: Box) -> bool:
         if self._reals or box.is_far or self.wholes[1:] or not adds_servers(self._model, self.wholes[0].symbol):
             return False
         return isinstance(self._solution(self.point((box.sides[0][1],))), NoSteadyState)

@@ -8,6 +8,7 @@ from functools import cached_property
 import sympy as sp
 
 from lcderive.algebra.calculus import substitute
+from lcderive.algebra.digits import approximate
 from lcderive.algebra.domain import Point
 from lcderive.algebra.relations import Undecided
 from lcderive.decisions.problem import Constraint, Decision
@@ -21,9 +22,10 @@ from lcderive.kernel.theorems.probability import reported
 from lcderive.kernel.warrants.varying import Varies, is_plain_formula
 from lcderive.rules.found import Found
 from lcderive.rules.working import Working
-from lcderive.rules.writing import abridged, stated_number
+from lcderive.rules.writing import DIGITS, abridged, stated_number
 
 HEADING, IN_NUMBERS = "The optimum", "The optimum in numbers"
+MOST_DIGITS = 10
 
 
 class Telling:
@@ -137,12 +139,14 @@ class Telling:
         texts = [text for text in texts if self.found[text].left not in decision.symbols]
         has_obstacles = not all(decision.outcome(point).is_feasible for point in points)
 
+        solved = [point for point in points if decision.outcome(point).terms]
+        columns = [dict(zip(decision.texts, decision.family.at(point), strict=True)) for point in solved]
+        written = {text: in_column([values[text] for values in columns]) for text in texts}
+
         def row(point: Point) -> list[Label]:
-            outcome = decision.outcome(point)
-            values = dict(zip(decision.texts, decision.family.at(point), strict=True)) if outcome.terms else {}
             cells = [in_table(point[symbol]) for symbol in decision.symbols]
-            cells += [in_table(values[text]) if values else "" for text in texts]
-            return [*cells, *[self._standing(outcome.obstacle)] * has_obstacles]
+            cells += [written[text][solved.index(point)] if point in solved else "" for text in texts]
+            return [*cells, *[self._standing(decision.outcome(point).obstacle)] * has_obstacles]
 
         header = [*decision.symbols, *(self.found[text].left for text in texts), *["Feasible"] * has_obstacles]
         rows = [["⋮", *[""] * (len(header) - 1)] if point is None else row(point) for point in abridged(points)]
@@ -161,3 +165,15 @@ def in_numbers(left: sp.Expr, value: sp.Expr) -> sp.Basic:
 def in_table(value: sp.Expr) -> Label:
     """A short exact number, or else its decimals."""
     return in_numbers(sp.Dummy(), value).args[1]
+
+
+def in_column(values: Sequence[sp.Expr]) -> list[Label]:
+    """All in decimals, unless they are whole, and with digits enough to tell them apart."""
+    for digits in range(DIGITS, MOST_DIGITS + 1):
+        found = [approximate(value, digits) for value in values]
+        if len({each.text for each in found}) == len({approximate(value, MOST_DIGITS).text for value in values}):
+            break
+    return [
+        value if value.is_Integer or value.is_infinite else sp.Float(each.text, max(each.digits, 1))
+        for value, each in zip(values, found, strict=True)
+    ]

@@ -1,5 +1,6 @@
 """The steps for whole parameters: why the other points are worse or not feasible, and a table of the nearest."""
 
+from bisect import bisect
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -78,7 +79,7 @@ class WholeSteps:
             elif best and spot != best.spot and spot not in search.ties:
                 found.append((Box.at(spot), Reason(Fault.WORSE, Means.SOLVING)))
         groups: dict[Reason, list[Box]] = {}
-        for box, reason in sorted(found, key=lambda pair: pair[0]):
+        for box, reason in sorted(self._with_unstable_apart(found), key=lambda pair: pair[0]):
             if reason.fault in (Fault.INVALID, Fault.UNSTABLE):
                 reason = Reason(reason.fault, Means.SOLVING)
             elif reason.means != Means.SLOPE and search.is_plainly_worse(box):
@@ -89,6 +90,19 @@ class WholeSteps:
             if (other := next((each for each in wider if each in groups), None)) is not None:
                 groups[other] = sorted(groups[other] + groups.pop(reason))
         return groups
+
+    def _with_unstable_apart(self, found: list[tuple[Box, Reason]]) -> Iterator[tuple[Box, Reason]]:
+        """A bound may have ruled out a box that begins with too few servers."""
+        for box, reason in found:
+            if reason.means == Means.TREND and reason.fault != Fault.UNSTABLE and not self.symbols[1:]:
+                ((low, high),) = box.sides
+                if self.bounds.has_too_few_servers(Box.at(box.nearest)) and not isinf(high):
+                    counts = range(int(low), int(high) + 1)
+                    unstable = bisect(counts, False, key=lambda c: not self.bounds.has_too_few_servers(Box.at((c,))))
+                    yield Box(((low, low + unstable - 1),)), Reason(Fault.UNSTABLE, Means.TREND)
+                    box = Box(((low + unstable, high),))
+            if box.size:
+                yield box, reason
 
     def _slopes(self) -> list[Step]:
         if not self.legs:
@@ -105,7 +119,11 @@ class WholeSteps:
         parts = []
         for leg in self.legs:
             low, high = (in_table(end) for end in (leg.low, leg.high))
-            where = say("beyond {}", low) if leg.high.is_infinite else say("from {} to {}", low, high)
+            where = (
+                say("for {} above {}", x, low)
+                if leg.high.is_infinite
+                else say("for {} between {} and {}", x, low, high)
+            )
             if isinstance(leg.obstacle, Constraint):
                 parts.append(say("{} fails {}", self.telling.relation(leg.obstacle), where))
             elif self.telling.objective == x:
@@ -201,7 +219,8 @@ class WholeSteps:
     def _checked(self, point: Point) -> Step | None:
         """One row against the printed formulas, if they are for the case that the point is in."""
         telling, decision = self.telling, self.decision
-        if not telling.keeps_symbols:
+        formulas, near = self.bounds.formulas, {s: self.working.values.get(s, at) for s, at in point.items()}
+        if not (telling.keeps_symbols and formulas and formulas.covers(point) and formulas.covers(near)):
             return None
         with suppress(Unsupported):
             if decision.outcome(point).terms and self.working.domain.first_broken(telling.values | point) is None:
@@ -219,7 +238,7 @@ class WholeSteps:
         groups = [(reason, boxes) for reason, boxes in self.groups.items() if reason.means != Means.SLOPE]
         if self.legs:
             tabled = set(map(Box.at, self._neighbours()))
-            groups = [(reason, boxes) for reason, boxes in groups if not tabled.issuperset(boxes)]
+            groups = [(reason, rest) for reason, boxes in groups if (rest := sorted({*boxes} - tabled))]
         if self.symbols[1:]:
             groups.sort(key=lambda pair: (pair[0].fault.value, pair[0].means == Means.OUTLINE))
         sentences = [self._sentence(reason, boxes) for reason, boxes in groups]
@@ -273,6 +292,8 @@ class WholeSteps:
             return say("{}{}", broken or "no choice is feasible", how)
         assert self.best
         side, value = "at least" if self.decision.sense > 0 else "at most", in_table(self.best.value)
+        if self.best.open_end and reason.means == Means.SOLVING and not self.is_mixed:
+            side = "more than" if self.decision.sense > 0 else "less than"
         if reason.means == Means.OUTLINE:
             what = self.telling.objective if self.is_plain else "that bound alone"
             return say("{} is {} {}, so nothing need be solved", what, side, value)
