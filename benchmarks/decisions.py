@@ -1,4 +1,4 @@
-"""Sweeps, as whole commands, against the time that Python takes to import SymPy."""
+"""Sweeps and optima, as whole commands, against the time that Python takes to import SymPy."""
 
 from collections.abc import Iterator
 
@@ -25,8 +25,38 @@ SWEEPS = (
         5,
     ),
 )
+STOCK = """
+level = { upper = "S", decay = 0, at_lower = { restart = "S" } }
+jump = [{ rate = 2, direction = "down", size = "Exp(1)" }]
+"""
+CLAIMS = 'kind = "risk"\nrate = 1\nclaim = "Exp(1)"\npremium = 1.5'
+LARGE = ("M/M/c", "--set", "lambda=10000,mu=1")
+FEWEST = ("--minimize", "c", "--subject-to")
+# What is sought, the words after `optimize`, and the target.
+OPTIMA = (
+    ("the cheapest stock", (STOCK, "--minimize", "5*restarts + level.mean", "--over", "S=0.1:50"), 10),
+    ("the best barrier", (CLAIMS + '\nbarrier = "b"', "--maximize", "dividends(2, 1/10)", "--over", "b=2:10"), 10),
+    ("the best service rate", ("M/M/1", "--set", "lambda=1", "--minimize", "2*mu + 8*L", "--over", "mu=0:100"), 10),
+    ("the least safe capital", (CLAIMS, "--minimize", "u", "--subject-to", "ruin(u) <= 0.01", "--over", "u=0:100"), 10),
+    (
+        "the fewest servers for a load of 10",
+        ("M/M/c", "--set", "lambda=10/3,mu=1/3", *FEWEST, "wait.cdf(1/3) >= 0.8", "--over", "c=1:100"),
+        10,
+    ),
+    *(
+        (
+            f"the fewest servers with `{limit}`, at a load of 10,000",
+            (*LARGE, *FEWEST, limit, "--over", f"c=1:{most}"),
+            5,
+        )
+        for limit, most in (("P_wait <= 0.2", 20000), ("wait.cdf(1/180) >= 0.8", 10**6), ("Wq <= 0.001", 10**6))
+    ),
+    ("the least `c + 5*Lq`, at a load of 10,000", (*LARGE, "--minimize", "c + 5*Lq", "--over", "c=1:1000000"), 5),
+)
 
 
 def rows() -> Iterator[Row]:
     for work, words, target in SWEEPS:
         yield against_sympy(f"1,000 points of {work}", usage(lcderive("eval", *words), 5), target, 5)
+    for work, asked, target in OPTIMA:
+        yield against_sympy(f"Finding {work}", usage(lcderive("optimize", *asked), 5), target, 5)

@@ -9,12 +9,14 @@ from dataclasses import dataclass
 
 import sympy as sp
 
+from lcderive.algebra.variables import COUNT
 from lcderive.decisions.problem import Decision, Terms
 from lcderive.errors import LcderiveError
 from lcderive.model import syntax
 from lcderive.model.base import Model
 from lcderive.model.expressions import Builder
 from lcderive.model.laws import Exp
+from lcderive.model.network import Network
 from lcderive.model.queue import Queue
 from lcderive.model.sample_path import SamplePath, line_key
 from lcderive.model.symbols import VARIABLES
@@ -114,6 +116,11 @@ def _limits(names: tuple[str, ...], model: Model) -> Limits:
     if isinstance(model, Queue) and isinstance(model.arrival, Exp) and name in ("throughput", "admission_rate"):
         most = model.arrival.rate if model.batch is None and model.population == sp.oo else sp.oo
         return Limits(sp.S.Zero, most, "customers are not served faster than they come")
+    if isinstance(model, Network) and name == "throughput" and not model.classes and model.population is not None:
+        # That of a closed network is counted at its first node.
+        node = next((node for node in model.nodes if node.key == names[0]), model.nodes[0])
+        if node.rate is not None and not node.rate.has(COUNT) and node.order != "is":
+            return Limits(sp.S.Zero, node.servers * node.rate, "a node serves no faster than when all its servers work")
     return _from_zero(name, _NEVER_NEGATIVE)
 
 

@@ -3,13 +3,15 @@
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import sympy as sp
+from flint import arb
 
 from lcderive.algebra.calculus import substitute
 from lcderive.algebra.digits import approximate
 from lcderive.algebra.domain import Point
+from lcderive.algebra.nodes import Computed
 from lcderive.algebra.relations import Undecided
 from lcderive.decisions.problem import Constraint, Decision
 from lcderive.errors import LcderiveError, NoSteadyState
@@ -25,7 +27,7 @@ from lcderive.rules.working import Working
 from lcderive.rules.writing import DIGITS, abridged, stated_number
 
 HEADING, IN_NUMBERS = "The optimum", "The optimum in numbers"
-MOST_DIGITS = 10
+MOST_DIGITS, LARGEST_COUNT = 10, 100
 
 
 class Telling:
@@ -46,9 +48,7 @@ class Telling:
 
     @cached_property
     def keeps_symbols(self) -> bool:
-        """Those that vary. Once the number of servers is put in, a step may well call that number c."""
-        counts = {each.symbol for each in self.decision.ranges if each.is_whole}
-        return self.working.domain.parameters.issuperset(self.decision.symbols) and counts <= self.working.values.keys()
+        return self.working.domain.parameters.issuperset(self.decision.symbols)
 
     def relation(self, constraint: Constraint, operator: str | None = None) -> sp.Basic:
         sides = (self.found[side].left for side in (constraint.left, constraint.right))
@@ -97,7 +97,14 @@ class Telling:
 
     def warrant(self, at_values: bool = True, **more: object) -> Varies:
         """`more` are further fields of `Varies`."""
-        return replace(Varies(self._given(at_values), dict(self.named) if at_values else {}), **more)  # type: ignore[arg-type]
+        found = replace(Varies(self._given(at_values), dict(self.named) if at_values else {}), **more)  # type: ignore[arg-type]
+        # A large count goes in as a ball, so that no long sum or factorial is multiplied out.
+        large = {
+            name: at for name, at in found.then.items() if name.is_integer and at.is_Integer and at > LARGEST_COUNT
+        }
+        balls = {name: Computed(partial(_as_ball, int(at))) for name, at in large.items()}
+        rest = {name: at for name, at in found.then.items() if name not in large}
+        return replace(found, implicit={**found.implicit, **balls}, then=rest)
 
     def name_for_point(self, symbol: sp.Symbol) -> sp.Symbol:
         """S₁, S₂ and so on."""
@@ -156,6 +163,10 @@ class Telling:
         if obstacle is None or isinstance(obstacle, Constraint):
             return "no" if obstacle else "yes"
         return "no steady state" if isinstance(obstacle, NoSteadyState) else as_prose("not a valid model")
+
+
+def _as_ball(count: int, bits: int) -> arb:
+    return arb(count)
 
 
 def in_numbers(left: sp.Expr, value: sp.Expr) -> sp.Basic:

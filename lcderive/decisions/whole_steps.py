@@ -17,7 +17,7 @@ from lcderive.decisions.problem import Constraint
 from lcderive.decisions.slope_steps import SlopeSteps
 from lcderive.decisions.telling import Telling, in_numbers, in_table
 from lcderive.decisions.trends import ARGUMENT, PLACES, SERVERS
-from lcderive.errors import NeedsValues, Unsupported
+from lcderive.errors import Unsupported
 from lcderive.kernel.exhibits import Label, Table
 from lcderive.kernel.prose import Prose, as_prose, listed, say
 from lcderive.kernel.statements import equation
@@ -26,7 +26,7 @@ from lcderive.kernel.theorems import whole_optima
 from lcderive.kernel.theorems.optima import by_slopes
 from lcderive.rules.writing import counted, shown
 
-MOST_RUNS, MOST_NEIGHBOURS, LARGEST_COUNT = 3, 9, 200
+MOST_RUNS, MOST_NEIGHBOURS = 3, 9
 _TRENDS = {
     SERVERS: (
         "Weigh each state against the one in which the servers are just all busy. A further server gives each state "
@@ -50,7 +50,6 @@ class WholeSteps:
         self.groups = self._groups()
 
     def state(self) -> list[Step]:
-        self._put_in_large_counts()
         steps = [*self._slopes(), *self._rest()]
         self.telling.take_values()
         steps += self._floor() if Reason(Fault.WORSE, Means.OUTLINE) in self.groups and not self.is_plain else ()
@@ -62,12 +61,6 @@ class WholeSteps:
             steps.append(self.working.theorem(whole_optima.by_intervals(), "interval bounds", text))
         steps += self._others(steps)
         return [*steps, *self._table()]
-
-    def _put_in_large_counts(self) -> None:
-        """A sum or a factorial of thousands, if it is printed in symbols, would be multiplied out to check a row."""
-        large = {s for s in self.symbols if s.is_integer and self.working.values.get(s, 0) > LARGEST_COUNT}
-        if large and (self.bounds.formulas is None or self.bounds.formulas.has_series):
-            raise NeedsValues("The counts are too large for these formulas in symbols.", large)
 
     def _groups(self) -> dict[Reason, list[Box]]:
         """Each point that lost, under the plainest reason that is known now."""

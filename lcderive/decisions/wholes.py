@@ -48,7 +48,7 @@ class ByWholes(Best):
             return _doubt(search)
         helps = [_HELP[means] for means in _HELP if means in _means_of(search)]
         rest = next((each.rest for each in search.tried.values() if isinstance(each, Choice) and each.rest), None)
-        part = f" of the whole values, and for each by {_weakest(*search.shown_of_parts.values())}" * bool(rest)
+        part = f" of the whole values, and for each by {_weakest(*_of_parts(search))}" * bool(rest)
         return f"enumeration{part}" + f", with the other points ruled out by {' and '.join(helps)}" * bool(helps)
 
     def argue(self, telling: Telling) -> list[Step]:
@@ -105,7 +105,7 @@ def _walk(search: Search) -> None:
 
 def _best(search: Search, legs: tuple[Leg, ...]) -> ByWholes:
     decision, choice = search.decision, search.best
-    parts = (shown for shown in search.shown_of_parts.values() if shown != Shown.NOT)
+    parts = _of_parts(search)
     shown = Shown.NOT if search.undecided else _weakest(*(_SHOWN[m] for m in _means_of(search) if m in _SHOWN), *parts)
     if search.undecided:
         _refuse_idle_answer(search)
@@ -128,6 +128,11 @@ def _means_of(search: Search) -> set[Means]:
     """That a model is not valid, or fails its condition for a steady state, is plain without any."""
     plain = (Fault.INVALID, Fault.UNSTABLE)
     return {reason.means for _, reason in search.ruled_out if reason.fault not in plain}
+
+
+def _of_parts(search: Search) -> list[Shown]:
+    """How the real parameters were chosen, at the whole points that the argument rests on."""
+    return [search.shown_of_parts[spot] for spot in search.reached if spot in search.shown_of_parts]
 
 
 def _weakest(*shown: Shown) -> Shown:
