@@ -294,7 +294,8 @@ class Evaluator:
     def _suits_rigorous_quadrature(self, integrand: sp.Expr, variable: sp.Symbol, ends: list[Any]) -> bool:
         """It would spend its whole budget on an integrand that is unbounded at an end, or not known to be analytic."""
         unknown = (part for part in integrand.atoms(sp.Function) if part.func not in (*MEROMORPHIC, sp.log))
-        if integrand.has(sp.Integral) or any(variable in self._free(part) for part in unknown):
+        endless = (part for part in integrand.atoms(sp.Sum) if part.limits[-1][2] == sp.oo)  # only estimated anyway
+        if integrand.has(sp.Integral) or any(variable in self._free(part) for part in (*unknown, *endless)):
             return False
         return all(self._at(integrand, variable, end).is_finite() for end in ends)
 

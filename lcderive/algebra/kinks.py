@@ -269,9 +269,9 @@ def _zeros(gap: sp.Expr, stretch: Stretch, depth: int = MOST_SLOPES) -> list[sp.
         if not is_below(sp.S.Zero, square := sp.factor(b * b - 4 * a * c), stretch.domain):
             return [-b / (2 * a)]
         return [(side * sp.sqrt(square) - b) / (2 * a) for side in (-1, 1)]
-    if waves := [wave for wave in gap.atoms(sp.sin, sp.cos) if wave.has(x)]:
-        if (found := _of_a_wave(gap, waves[0], stretch)) is not None:
-            return found
+    waves = [wave for wave in gap.atoms(sp.sin, sp.cos) if wave.has(x)]
+    if waves and (found := _of_a_wave(gap, waves[0], stretch)) is not None:
+        return found
     found = None if waves or gap.has(AppliedUndef) else zeros(gap, x)
     if found is not None and all(point.is_extended_real for point in found):
         return found

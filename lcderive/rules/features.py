@@ -87,7 +87,7 @@ class Features:
 
     def _marked(self, ask: Asked) -> Found | None:
         """A result of the theory, or one of its formulas at the arguments asked for."""
-        if (known := self._variable(ask.owner)) and known[0].is_degenerate:
+        if (known := self.variable(ask.owner)) and known[0].is_degenerate:
             return None
         for name, (left, step) in sorted(self.working.results.items(), key=lambda result: result[0] != ask.text):
             pattern = self._reader.quantity(name) if covers(name, ask.path) else None
@@ -142,7 +142,7 @@ class Features:
     def _gives_both(self, first: Asked, second: Asked) -> bool:
         return any({first.path, second.path} <= set(step.gives) for step in self.working.steps)
 
-    def _variable(self, owner: Asked) -> tuple[Variable, dict[sp.Symbol, sp.Expr], Asked] | None:
+    def variable(self, owner: Asked) -> tuple[Variable, dict[sp.Symbol, sp.Expr], Asked] | None:
         """The variable that a theory knows under this name or a general one, the values in that name, and the name."""
         for name, variable in self.working.variables.items():
             pattern = self._reader.quantity(name) if owner.names and covers(name, owner.path) else None
@@ -161,7 +161,7 @@ class Features:
     def _at_an_end(self, ask: Asked) -> Found | None:
         """What the range of a variable settles, as P(X ≤ -1) = 0."""
         method, at = ask.names[-1], ask.point()
-        if at is None or method not in (*_RULES, "ppf") or not (known := self._variable(ask.owner)):
+        if at is None or method not in (*_RULES, "ppf") or not (known := self.variable(ask.owner)):
             return None
         law, variable = self.law(ask.owner), known[0]
         if law is None or (variable.may_be_infinite and (at == sp.oo or method == "lst")):
@@ -198,7 +198,7 @@ class Features:
 
     def _of_variable(self, ask: Asked) -> Found | None:
         method, owner = ask.names[-1], ask.owner
-        if not (known := self._variable(owner)):
+        if not (known := self.variable(owner)):
             return None
         variable, settings, general = known
         self.working.section(HEADING)

@@ -10,7 +10,7 @@ from lcderive.rules.variables import Variable
 def further(features: Features, ask: Asked, variable: Variable) -> Found | None:
     """With the steps that derive it from the way in which the `variable` is represented."""
     if ask.names[-1] == "expect":
-        from lcderive.rules.expectations import expectation
+        from lcderive.rules.expectations.routes import expectation
 
         return expectation(features, ask, variable)
     if ask.names[-1] in TAIL_FEATURES:

@@ -39,3 +39,13 @@ def ramp_from_transform(ramp: sp.Expr, x: sp.Symbol, order: int, transform: sp.E
     """`ramp` is E max(x - X, 0)^order, and `transform` is E exp(-sX)."""
     right = Quotient(Factors(sp.factorial(order), transform), s ** (order + 1))
     return equation(sp.Integral(Factors(sp.exp(-s * x), ramp), (x, 0, sp.oo)), right)
+
+
+@theorem(
+    "monotone convergence",
+    "of the positive and the negative part, just one has an infinite mean",
+    ANALYSIS,
+    universal=True,
+)
+def diverges(mean: sp.Expr, infinity: sp.Expr) -> sp.Basic:
+    return equation(mean, infinity)

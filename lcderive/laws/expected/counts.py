@@ -116,7 +116,7 @@ def _formula_of_masses(g: Function) -> sp.Expr | None:
 
 
 def _in_balls(g: Function, mass: sp.Expr | None, first: sp.Expr, last: sp.Expr) -> sp.Expr:
-    """A long sum of numbers. A ball may not tell on which side of a step a count lies, and then it is put in exactly."""
+    """A long sum of numbers. Where a ball cannot tell on which side of a step a count lies, it is put in exactly."""
     is_quick = mass is not None and not is_series(mass)
     if last - first > (MOST_TERMS if is_quick else MOST_DEAR_TERMS):
         raise Unsupported("This mean is a sum of too many terms.")

@@ -11,7 +11,7 @@ from lcderive.algebra.nodes import plain
 from lcderive.algebra.stretch import Stretch
 from lcderive.errors import InputError, Unsupported
 from lcderive.laws.abscissa import S, convergence
-from lcderive.laws.expected.function import ZERO, Function, Term, signed_infinity, total
+from lcderive.laws.expected.function import ZERO, Function, Term, X, separated, signed_infinity, total
 from lcderive.model.writing import write_expression
 
 HIGHEST_POWER = 200
@@ -103,7 +103,7 @@ def from_the_tail(g: Function, side: int) -> sp.Expr:
     formulas, found = g.far_out(side), set()
     for formula in formulas:
         growth = g.growth(formula, side)
-        if is_bounded(growth, g):
+        if is_bounded(growth, g) or growth is None and _converges_by_terms(g, formula, side):
             found.add(ZERO)
         elif growth is None or (converges := _converges(g, growth, side)) is None:
             break
@@ -113,6 +113,12 @@ def from_the_tail(g: Function, side: int) -> sp.Expr:
         if len(found) == 1:
             return found.pop()
     raise Unsupported(f"It cannot be told whether the mean of {g.text()} is finite.")
+
+
+def _converges_by_terms(g: Function, formula: sp.Expr, side: int) -> bool:
+    """For a formula whose leading terms cancel."""
+    growths = (g.growth(shape, side) for _, shape in separated(formula, X))
+    return all(is_bounded(each, g) or (each is not None and _converges(g, each, side)) for each in growths)
 
 
 def _by_tail_rate(g: Function, rate: sp.Expr) -> bool | None:

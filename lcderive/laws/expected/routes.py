@@ -60,7 +60,7 @@ def _tidied(g: Function, value: sp.Expr) -> sp.Expr:
     if is_plain and not value.is_Atom and sp.count_ops(value) < MOST_TIDIED_OPERATIONS:
         with suppress(Undecided, ZeroDivisionError, Unsupported):
             tidied = g.algebra.tidy(value)
-            value = min(tidied, sp.signsimp(sp.together(tidied)), value, key=sp.count_ops)
+            value = min(tidied if value.free_symbols else sp.together(tidied), value, key=sp.count_ops)
     return value.xreplace({each: _as_power(each) for each in value.atoms(sp.exp) if each.has(sp.log)})
 
 

@@ -1,0 +1,1 @@
+"""Derives the mean of a function of a random variable: its definition, cut where the function has a kink."""
