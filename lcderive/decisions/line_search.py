@@ -49,7 +49,7 @@ class Line:
     def __init__(self, trials: Trials, index: int) -> None:
         self.trials, self.index, self.span = trials, index, trials.decision.ranges[index]
         self.low, self.high = float(real(self.span.low)), float(real(self.span.high))
-        self.line: list[Trial] = []
+        self.line = sorted(trials.tried.values(), key=self.x)
         self.scanned: list[Trial] = []
         self._roots: dict[Trial, Find] = {}
 

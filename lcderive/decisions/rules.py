@@ -25,6 +25,10 @@ def _rules(decision: Decision) -> Iterator[Rule]:
 
         yield by_slopes
     if not any(each.is_whole for each in decision.ranges):
+        if decision.ranges[1:]:
+            from lcderive.decisions.multipliers import by_multipliers
+
+            yield by_multipliers
         from lcderive.decisions.search import by_search
 
         yield by_search

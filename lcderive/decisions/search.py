@@ -1,5 +1,6 @@
 """The last rule for real parameters: with no formula to argue from, the best point that a search finds."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import sympy as sp
@@ -9,7 +10,7 @@ from lcderive.decisions.best import Best, Shown
 from lcderive.decisions.line_search import Line
 from lcderive.decisions.problem import Decision
 from lcderive.decisions.telling import Telling
-from lcderive.decisions.trials import BITS, Find, Trial, Trials, estimate, has_a_digit
+from lcderive.decisions.trials import BITS, Find, Place, Trial, Trials, estimate, has_a_digit
 from lcderive.kernel.prose import listed, say
 from lcderive.kernel.step import Step
 from lcderive.rules.writing import counted
@@ -75,10 +76,13 @@ class BySearch(Best):
         return say("ends where {}", listed(facts)) if facts else "ends where no point close by is better"
 
 
-def by_search(decision: Decision) -> BySearch:
+def by_search(decision: Decision, hints: Sequence[Place] = ()) -> BySearch:
+    """The `hints` are scanned too."""
     trials = Trials(decision)
     moving = [k for k, each in enumerate(decision.ranges) if each.low != each.high]
     with ctx.workprec(BITS):
+        for hint in hints:
+            trials.at(hint)
         if not moving:
             scanned = [only := trials.at(each.low for each in decision.ranges)]
             is_met = only.terms and decision.outcome(trials.point(only.place)).is_feasible

@@ -45,7 +45,7 @@ class Space:
             )
             for ends, unit in zip(self.ends, self.units, strict=True)
         ]
-        self.scanned: list[Trial] = []
+        self.scanned = list(trials.tried.values())
 
     def _trial(self, values: Sequence[sp.Expr]) -> Trial:
         given = dict(zip(self.indices, values, strict=True))

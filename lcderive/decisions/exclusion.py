@@ -1,0 +1,267 @@
+"""Why no other point is better: the problem is convex, or else the ranges are halved until every box is ruled out.
+
+A box goes if no point of it is feasible, if the objective is worse all over it, or if from each of its points one
+parameter can move so that the objective improves and no margin is used up.
+"""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from enum import StrEnum
+from functools import cache, reduce
+
+import numpy as np
+import sympy as sp
+
+from lcderive.algebra.calculus import differentiate, substitute
+from lcderive.algebra.closed_zeros import factored
+from lcderive.algebra.domain import Domain
+from lcderive.algebra.boxes import Interval, OnBoxes, bounds_of, needs_balls, plus, times
+from lcderive.algebra.normal_form import Algebra
+from lcderive.algebra.relations import Undecided
+from lcderive.algebra.stretch import Stretch
+from lcderive.decisions.region import Case, Region
+
+# The effort is the size of the formulas times the number of boxes.
+EFFORT, SLOW, MOST_ROUNDS, LONGEST_SIGNED, LONGEST_FACTORED = 2 * 10**7, 100, 160, 120, 600
+MOST_FOR_MINORS = 3
+
+
+class Fate(StrEnum):
+    INFEASIBLE = "no point is feasible"
+    WORSE = "every point is worse"
+    SLOPING = "one parameter can move to a better point"
+    CLOSE = "it lies close around the solution"
+
+
+class Better(Exception):
+    """A feasible point beats the best that was known."""
+
+    def __init__(self, place: Sequence[float]) -> None:
+        super().__init__()
+        self.place = place
+
+
+def is_convex(region: Region, case: Case, parts: Iterable[sp.Expr]) -> bool:
+    """Whether each part is smooth and convex all over the polyhedron that the ranges and the flat walls bound."""
+    symbols = region.symbols
+    signs = _Signs(symbols, region.within, [wall for wall in case.walls if _is_linear(wall, symbols)])
+    for part in parts:
+        if sp.count_ops(part) > LONGEST_FACTORED or needs_balls(part) or not all(map(signs.of, _poles(_short(part)))):
+            return False
+        bends = sp.Matrix([[_short(differentiate(_slope(part, x), y)) for y in symbols] for x in symbols])
+        bent = [k for k in range(len(symbols)) if any(bends.row(k))]
+        if bends.is_diagonal():
+            minors = [bends[k, k] for k in bent]
+        elif len(bent) <= MOST_FOR_MINORS and sp.count_ops(bends) <= LONGEST_FACTORED:
+            minors = [bends.extract(bent[:k], bent[:k]).det("laplace") for k in range(1, len(bent) + 1)]
+        else:
+            return False
+        if any(signs.algebra.sign(minor) != 1 for minor in minors):
+            return False
+    return True
+
+
+class _Signs:
+    """Strictly inside the ranges and the walls."""
+
+    def __init__(self, symbols: Sequence[sp.Symbol], within: Iterable[sp.Basic], walls: Iterable[sp.Expr]) -> None:
+        self.tests = (*within, *(sp.Gt(wall, 0, evaluate=False) for wall in walls))
+        self.algebra = Algebra(Domain(frozenset(symbols)).given(*self.tests))
+
+    def of(self, formula: sp.Expr) -> int | None:
+        if sp.count_ops(formula) > LONGEST_SIGNED or needs_balls(formula):
+            return None
+        if (sign := self.algebra.sign(formula)) is None and len(formula.free_symbols) == 1:
+            (x,) = formula.free_symbols
+            low = next((test.lts for test in self.tests if test.gts == x and test.lts.is_number), -sp.oo)
+            return Stretch(x, low, domain=self.algebra.domain).sign(formula)
+        return sign
+
+
+class Boxes:
+    """In coordinates of their own, of which each slanting flat wall or linear equation is one.
+
+    `lagrangian` is no greater than the height at any feasible point.
+    """
+
+    def __init__(self, region: Region, case: Case, lagrangian: sp.Expr) -> None:
+        equations = [m for m, e in zip(case.margins, region.decision.constraints, strict=True) if e.operator == "=="]
+        self.ranges, self.original, flat, ends = _coordinates(region, equations, case.walls)
+        self.symbols = tuple(self.ranges)
+
+        def moved(formulas: Iterable[sp.Expr]) -> list[sp.Expr]:
+            return list(dict.fromkeys(_short(substitute(each, {**self.original, **flat})) for each in formulas))
+
+        self.original = {x: substitute(each, flat) for x, each in self.original.items()}
+        (self.height,), (self.lagrangian,) = moved([case.height]), moved([lagrangian])
+        self.walls, self.idle = moved(case.walls), moved(case.idle)
+        self.margins = [each for each in moved([*case.margins, *(-each for each in equations), *ends]) if each != 0]
+        limits = ((x, *pair) for x, span in self.ranges.items() for pair in zip((sp.Gt, sp.Lt), span, strict=True))
+        within = [side(x, end, evaluate=False) for x, side, end in limits if not end.is_infinite]
+        known, formulas = _Signs(self.symbols, within, self.walls), (self.height, *self.margins, *self.walls)
+        self.slopes = {f: [_slope(f, x) for x in self.symbols] for f in (*formulas, self.lagrangian)}
+        self.poles = {pole for each in formulas for pole in _poles(each)}
+        factors = {base for f in formulas for each in (f, *self.slopes[f]) for base, _ in _factors(each)}
+        self.signs = {each: sign for each in factors | self.poles if each.free_symbols and (sign := known.of(each))}
+        everything = sp.Tuple(*self.slopes, *(each for row in self.slopes.values() for each in row))
+        size = len(set(sp.preorder_traversal(everything)))
+        self.most = EFFORT // (size + 50) // (SLOW if any(map(needs_balls, formulas)) else 1)
+        self.ends = np.array([[bounds_of(end) for end in span] for span in self.ranges.values()])
+
+    def rule_out(self, best: float, close: Mapping[sp.Symbol, tuple[float, float]]) -> Counter[Fate]:
+        """All but the box `close`, given a feasible point no higher than `best`. Raises Undecided or Better."""
+        low, high = self.ends[:, 0, :1].copy(), self.ends[:, 1, 1:].copy()
+        fates, count = Counter[Fate](), 0
+        with np.errstate(all="ignore"):
+            for _ in range(MOST_ROUNDS):
+                if (count := count + low.shape[1]) > self.most:
+                    break
+                is_left, widths = np.ones(low.shape[1], bool), high - low
+                for fate, applies in self._fates(low, high, best, close):
+                    fates[fate] += int((is_left & applies).sum())
+                    is_left &= ~applies
+                if not is_left.any():
+                    return +fates
+                low, high = self._halved(low[:, is_left], high[:, is_left], (high - low < widths).any(0)[is_left])
+        raise Undecided("some boxes were not ruled out")
+
+    def _on(self, low: np.ndarray, high: np.ndarray, signs: Mapping[sp.Expr, int] | None = None) -> OnBoxes:
+        return OnBoxes(dict(zip(self.symbols, zip(low, high, strict=True), strict=True)), signs)
+
+    def _fates(
+        self, low: np.ndarray, high: np.ndarray, best: float, close: Mapping[sp.Symbol, tuple[float, float]]
+    ) -> Iterator[tuple[Fate, np.ndarray]]:
+        """A box that slopes toward an end of a range is cut down, in place, to its face there."""
+        centre = _middle(low, high)
+        over, bare, at = self._on(low, high, self.signs), self._on(low, high), self._on(centre, centre)
+        always = np.ones(low.shape[1], bool)
+        is_smooth = reduce(np.logical_and, (_sign(bare(pole)) != 0 for pole in self.poles), always)
+        is_inside = reduce(np.logical_and, (bare(wall)[0] >= 0 for wall in self.walls), is_smooth)
+        offsets = [plus((a, b), (-c, -c)) for a, b, c in zip(low, high, centre, strict=True)]
+
+        @cache
+        def bounds(formula: sp.Expr) -> Interval:
+            """Narrowed by the mean value theorem."""
+            least, most = reduce(plus, map(times, map(over, self.slopes[formula]), offsets), at(formula))
+            own = over(formula)
+            return np.where(is_inside, np.fmax(own[0], least), own[0]), np.where(is_inside, np.fmin(own[1], most), own[1])
+
+        is_met = reduce(np.logical_and, (at(each)[0] > 0 for each in (*self.margins, *self.walls)), always)
+        if (heights := np.where(is_met, at(self.height)[1], np.inf)).min() < best - 1e-9 * min(abs(best), 1e300):
+            raise Better([float(at(each)[0][heights.argmin()]) for each in self.original.values()])
+        fails = [*(bare(wall)[1] < 0 for wall in self.walls), *(bounds(each)[1] < 0 for each in self.margins)]
+        yield Fate.INFEASIBLE, reduce(np.logical_or, fails, ~always)
+        yield Fate.WORSE, (bounds(self.height)[0] > best) | (bounds(self.lagrangian)[0] > best)
+        if close:
+            inner = ((bare(self.original[x]), ends) for x, ends in close.items())
+            yield Fate.CLOSE, reduce(np.logical_and, ((a >= ends[0]) & (b <= ends[1]) for (a, b), ends in inner))
+        is_flat = self._is_flat(low, high)
+        is_thick = ~is_flat.any(0)  # the known signs are strict only inside the ranges
+
+        def sign(formula: sp.Expr) -> np.ndarray:
+            found = np.ones(low.shape[1])
+            for base, power in _factors(formula):
+                own = 1 if isinstance(base, sp.exp) else _sign(bare(base))
+                found *= np.where(own == 0, self.signs.get(base, 0) * is_thick, own) ** (2 - power % 2)
+            return found
+
+        has_no_pole = reduce(np.logical_and, (sign(pole) != 0 for pole in self.poles), always)
+        near = {each: bounds(each)[0] <= 0 for each in self.margins}
+        near |= {wall: bare(wall)[0] <= 0 for wall in self.walls if wall not in self.idle}
+        faces, is_sloping = [], ~always
+        for k in range(len(self.symbols)):
+            way = -sign(self.slopes[self.height][k]) * (has_no_pole & ~is_flat[k])
+            for formula, is_near in near.items():
+                least, most = over(self.slopes[formula][k])
+                way *= ~is_near | np.where(way > 0, least >= 0, most <= 0)
+            is_at_end = np.where(way > 0, high[k] >= self.ends[k, 1, 0], low[k] <= self.ends[k, 0, 1])
+            is_sloping = is_sloping | ((way != 0) & ~is_at_end)
+            faces.append(way * (is_at_end & is_smooth & np.isfinite(np.where(way > 0, high[k], low[k]))))
+        yield Fate.SLOPING, is_sloping
+        for k, way in enumerate(faces):
+            low[k], high[k] = np.where(way > 0, self.ends[k, 1, 0], low[k]), np.where(way < 0, self.ends[k, 0, 1], high[k])
+
+    def _is_flat(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        return (high <= self.ends[:, 0, 1:]) | (low >= self.ends[:, 1, :1])
+
+    def _halved(self, low: np.ndarray, high: np.ndarray, is_new: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Across the side that is longest for its place. One with no end counts as shorter, the farther out it is."""
+        centre, units = _middle(low, high), np.minimum(self.ends[:, 1, 1:] - self.ends[:, 0, :1], 1)
+        lengths = np.where(np.isinf(high - low), 2 / np.log2(2 + abs(centre)), (high - low) / (abs(centre) + units))
+        is_cut = (np.arange(len(low))[:, None] == lengths.argmax(0)) & ~is_new
+        second = np.where(is_cut, centre, low)[:, ~is_new], high[:, ~is_new]
+        return np.hstack([low, second[0]]), np.hstack([np.where(is_cut, centre, high), second[1]])
+
+
+def _middle(low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """Halfway on a scale that is logarithmic far from 0."""
+    middle = np.sinh((np.arcsinh(low) + np.arcsinh(high)) / 2)
+    middle = np.where(np.isinf(high), low + 3 * abs(low) + 1, np.where(np.isinf(low), high - 3 * abs(high) - 1, middle))
+    return np.clip(np.nan_to_num(middle), low, high)
+
+
+def _sign(bounds: Interval) -> np.ndarray:
+    return 1.0 * (bounds[0] > 0) - (bounds[1] < 0)
+
+
+def _coordinates(
+    region: Region, equations: Sequence[sp.Expr], walls: Sequence[sp.Expr]
+) -> tuple[dict[sp.Symbol, tuple[sp.Expr, sp.Expr]], dict[sp.Symbol, sp.Expr], dict[sp.Symbol, sp.Expr], list[sp.Expr]]:
+    """Their ranges, the parameters in terms of them, those that are 0, and the margins of the ranges that went."""
+    ranges = {each.symbol: (each.low, each.high) for each in region.spans}
+    original, flat, ends = {x: x for x in ranges}, dict[sp.Symbol, sp.Expr](), []
+    for formula in (*equations, *walls):
+        form = sp.expand(substitute(substitute(formula, original), flat))
+        free = [x for x in region.symbols if x in ranges and form.has(x)]
+        if not free or not _is_linear(form, tuple(ranges)) or (len(ranges) == 1 and formula in equations):
+            continue
+        x = max(free, key=lambda each: bool(form.diff(each) > 0))
+        gap = sp.Dummy("gap", real=True)
+        solved = sp.expand(x + (gap - form) / form.diff(x))
+        low, high = ranges.pop(x)
+        if formula in equations:
+            flat[gap] = sp.S.Zero
+        elif form.free_symbols == {x}:
+            reach = sorted(form.diff(x) * end + form.xreplace({x: sp.S.Zero}) for end in (low, high))
+            ranges[gap] = (max(reach[0], sp.S.Zero), max(reach[1], sp.S.Zero))
+            low, high = -sp.oo, sp.oo
+        else:
+            spans = {**ranges, x: (low, high)}
+            terms = (max(form.diff(y) * end for end in spans[y]) for y in form.free_symbols)
+            ranges[gap] = (sp.S.Zero, max(sp.Add(*terms, form.xreplace(dict.fromkeys(spans, sp.S.Zero))), sp.S.Zero))
+        ends += [way * (x - end) for way, end in ((1, low), (-1, high)) if not end.is_infinite]
+        original = {y: sp.expand(substitute(each, {x: solved})) for y, each in original.items()}
+    if any(low == high for low, high in ranges.values()):
+        raise Undecided("the formulas hold on no open part of the ranges")
+    return ranges, original, flat, ends
+
+
+def _is_linear(formula: sp.Expr, symbols: Sequence[sp.Symbol]) -> bool:
+    return bool(formula.is_polynomial(*symbols)) and all(not formula.diff(x).free_symbols for x in symbols)
+
+
+@cache
+def _short(formula: sp.Expr) -> sp.Expr:
+    """In factors, and with the powers of each nested, so that intervals lose little."""
+    if sp.count_ops(formula) <= LONGEST_FACTORED and not needs_balls(formula):
+        with suppress(Undecided, ZeroDivisionError):
+            return factored(formula)
+    return formula
+
+
+@cache
+def _slope(formula: sp.Expr, x: sp.Symbol) -> sp.Expr:
+    return _short(differentiate(formula, x))
+
+
+def _factors(formula: sp.Expr) -> Iterator[tuple[sp.Expr, int]]:
+    for part in sp.Mul.make_args(formula):
+        yield (part.base, int(part.exp)) if part.is_Pow and part.exp.is_Integer else (part, 1)
+
+
+def _poles(formula: sp.Expr) -> set[sp.Expr]:
+    """Where none of these is 0, the formula is smooth. A function that needs balls stands for itself, by its bounds."""
+    powers = (each for each in formula.atoms(sp.Pow) if not (each.exp.is_Integer and each.exp > 0))
+    found = {*(each.base for each in powers), *(each.args[0] for each in formula.atoms(sp.log))}
+    return {each for each in found if each.free_symbols} | ({1 / (1 + formula**2)} if needs_balls(formula) else set())
