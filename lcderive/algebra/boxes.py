@@ -44,7 +44,13 @@ class OnBoxes:
         if (ends := _constant(e)) is not None:
             return np.full(self._shape, ends[0]), np.full(self._shape, ends[1])
         if e.is_Add:
-            return reduce(plus, map(self, e.args))
+            low, high = reduce(plus, map(self, e.args))
+            for x in (x for x in self._boxes if np.isinf(self._boxes[x][1]).any() and _leading(e, x)):
+                power, terms = _leading(e, x) or ()
+                least, most = times(self(power), reduce(plus, map(self, terms)))
+                is_far = self._boxes[x][0] > 0
+                low, high = np.where(is_far, np.fmax(low, least), low), np.where(is_far, np.fmin(high, most), high)
+            return low, high
         if e.is_Mul:
             low, high = reduce(times, map(self, e.args))
             return self._damped(e, low, high) if np.isinf(high - low).any() else (low, high)
@@ -106,6 +112,14 @@ def bounds_of(number: sp.Expr) -> tuple[float, float]:
 @cache
 def _constant(e: sp.Expr) -> tuple[float, float] | None:
     return None if e.free_symbols else bounds_of(e)
+
+
+@cache
+def _leading(total: sp.Add, x: sp.Symbol) -> tuple[sp.Expr, tuple[sp.Expr, ...]] | None:
+    """The highest power of x that no exponential holds down, and each term over it: ∞ - ∞ is then avoided."""
+    powers = (sp.S(term.as_powers_dict().get(x, 0)) for term in total.args if not term.has(sp.exp))
+    degree = max((power for power in powers if power.is_Integer), default=0)
+    return (x**degree, tuple(term / x**degree for term in total.args)) if degree > 0 else None
 
 
 @cache

@@ -88,10 +88,12 @@ class Boxes:
     def __init__(self, region: Region, case: Case, lagrangian: sp.Expr) -> None:
         equations = [m for m, e in zip(case.margins, region.decision.constraints, strict=True) if e.operator == "=="]
         self.ranges, self.original, flat, ends = _coordinates(region, equations, case.walls)
-        self.symbols = tuple(self.ranges)
+        self.symbols, self.forms = tuple(self.ranges), dict[sp.Expr, list[sp.Expr]]()
 
         def moved(formulas: Iterable[sp.Expr]) -> list[sp.Expr]:
-            return list(dict.fromkeys(_short(substitute(each, {**self.original, **flat})) for each in formulas))
+            written = [substitute(substitute(each, self.original), flat) for each in formulas]
+            self.forms.update({_short(each): _forms(each) for each in written})
+            return list(dict.fromkeys(map(_short, written)))
 
         self.original = {x: substitute(each, flat) for x, each in self.original.items()}
         (self.height,), (self.lagrangian,) = moved([case.height]), moved([lagrangian])
@@ -103,8 +105,9 @@ class Boxes:
         self.slopes = {f: [_slope(f, x) for x in self.symbols] for f in (*formulas, self.lagrangian)}
         self.poles = {pole for each in formulas for pole in _poles(each)}
         factors = {base for f in formulas for each in (f, *self.slopes[f]) for base, _ in _factors(each)}
+        factors |= {pole for f in formulas for each in self.forms[f] for pole in _poles(each)}
         self.signs = {each: sign for each in factors | self.poles if each.free_symbols and (sign := known.of(each))}
-        everything = sp.Tuple(*self.slopes, *(each for row in self.slopes.values() for each in row))
+        everything = sp.Tuple(*(each for row in (*self.forms.values(), *self.slopes.values()) for each in row))
         size = len(set(sp.preorder_traversal(everything)))
         self.most = EFFORT // (size + 50) // (SLOW if any(map(needs_balls, formulas)) else 1)
         self.ends = np.array([[bounds_of(end) for end in span] for span in self.ranges.values()])
@@ -144,7 +147,8 @@ class Boxes:
         def bounds(formula: sp.Expr) -> Interval:
             """Narrowed by the mean value theorem."""
             least, most = reduce(plus, map(times, map(over, self.slopes[formula]), offsets), at(formula))
-            own = over(formula)
+            lows, highs = zip(*map(over, self.forms[formula]), strict=True)
+            own = reduce(np.fmax, lows), reduce(np.fmin, highs)
             return np.where(is_inside, np.fmax(own[0], least), own[0]), np.where(is_inside, np.fmin(own[1], most), own[1])
 
         is_met = reduce(np.logical_and, (at(each)[0] > 0 for each in (*self.margins, *self.walls)), always)
@@ -243,11 +247,18 @@ def _is_linear(formula: sp.Expr, symbols: Sequence[sp.Symbol]) -> bool:
 
 @cache
 def _short(formula: sp.Expr) -> sp.Expr:
-    """In factors, and with the powers of each nested, so that intervals lose little."""
     if sp.count_ops(formula) <= LONGEST_FACTORED and not needs_balls(formula):
         with suppress(Undecided, ZeroDivisionError):
             return factored(formula)
     return formula
+
+
+def _forms(formula: sp.Expr) -> list[sp.Expr]:
+    """Each may give the narrowest bounds somewhere: a sum of fractions does where one fraction would read 0/0."""
+    top, bottom = (short := _short(formula)).as_numer_denom()
+    terms = sp.Add.make_args(sp.expand_mul(top)) if sp.count_ops(short) <= LONGEST_SIGNED else ()
+    apart = [sp.Add(*(term / bottom for term in terms))] if terms else []
+    return list(dict.fromkeys([short, *apart, sp.Add(*map(_short, sp.Add.make_args(formula)))]))
 
 
 @cache

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import islice
 
 import sympy as sp
@@ -104,11 +104,6 @@ class Region:
         """Beyond each wall, and on it, the model is tried. It has no answer there, or other formulas, or the same."""
         found = [first]
         for case in found:
-            others = (test.lhs - test.rhs for test in case.terms.conditions if isinstance(test, sp.Ne))
-            borders = (substitute(each, self.fixed) for each in (*others, *case.terms.borders))
-            for border in dict.fromkeys((*case.walls, *borders)):
-                for point in islice(self._on(border, case), PROBES):
-                    self._compare(found, point)
             for wall in (wall for wall in case.walls if wall not in case.idle):
                 beyond = (point for point in self._spread(case) if order(substitute(wall, point), sp.S.Zero) < 0)
                 if not (points := [*islice(beyond, PROBES), *islice(self._just_beyond(wall, case), PROBES)]):
@@ -117,6 +112,12 @@ class Region:
                     found.append(self.case_at({**self.fixed, **point}))
                     if len(found) > MOST_CASES or not self._covering(found, point):
                         raise Undecided("there are too many cases")
+        for case in found:
+            others = (test.lhs - test.rhs for test in case.terms.conditions if isinstance(test, sp.Ne))
+            borders = (substitute(each, self.fixed) for each in (*others, *case.terms.borders))
+            for border in dict.fromkeys((*case.walls, *borders)):
+                for point in islice(self._on(border, case), PROBES):
+                    self._compare(found, point)
         return found
 
     def _solved(self, point: Point) -> Terms | None:
@@ -131,15 +132,9 @@ class Region:
     def _compare(self, cases: list[Case], point: Point) -> None:
         """On a border, the model's values must be the limits of the formulas."""
         if (covering := self._covering(cases, point)) and (solved := self._solved(point)):
-            pairs = zip(
-                (covering[0].height, *covering[0].margins),
-                (self.decision.sense * solved.objective, *solved.margins),
-                strict=True,
-            )
-            for formula, value in pairs:
-                ball = refine(formula, 60, point)[0]
-                if value.is_infinite or (ball.is_finite() and not ball.overlaps(refine(value, 60)[0])):
-                    raise Undecided("the model jumps at a border")
+            values = (self.decision.sense * solved.objective, *solved.margins)
+            if not any(all(map(partial(_may_be, point), (e.height, *e.margins), values)) for e in covering):
+                raise Undecided("the model jumps at a border")
 
     def _admits(self, point: Point, case: Case) -> bool:
         in_range = all(order(e.low, point[e.symbol]) <= 0 <= order(e.high, point[e.symbol]) for e in self.spans)
@@ -173,3 +168,8 @@ class Region:
 def _drawn(span: Range, n: int, k: int) -> sp.Expr:
     """Well spread over the range, in another order for each `k`."""
     return inside(span.low, span.high, sp.Rational(n * pow(37, k + 1, 101) % 101, 101))
+
+
+def _may_be(point: Point, formula: sp.Expr, value: sp.Expr) -> bool:
+    ball = refine(formula, 60, point)[0]
+    return not ball.is_finite() or (not value.is_infinite and ball.overlaps(refine(value, 60)[0]))
