@@ -45,8 +45,8 @@ class OnBoxes:
             return np.full(self._shape, ends[0]), np.full(self._shape, ends[1])
         if e.is_Add:
             low, high = reduce(plus, map(self, e.args))
-            for x in (x for x in self._boxes if np.isinf(self._boxes[x][1]).any() and _leading(e, x)):
-                power, terms = _leading(e, x) or ()
+            endless = (x for x, (_, end) in self._boxes.items() if np.isinf(end).any())
+            for x, (power, terms) in ((x, found) for x in endless if (found := _leading(e, x))):
                 least, most = times(self(power), reduce(plus, map(self, terms)))
                 is_far = self._boxes[x][0] > 0
                 low, high = np.where(is_far, np.fmax(low, least), low), np.where(is_far, np.fmin(high, most), high)

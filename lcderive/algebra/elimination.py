@@ -76,7 +76,9 @@ def _ways(
         count, degree = sum(map(factor.has, unknowns)), sp.degree(factor, x) if factor.is_polynomial(x) else 3
         return count > 1 and x not in first, count, degree, sp.count_ops(factor)
 
-    for at, x in sorted(((at, x) for at, each in enumerate(factors) for x in unknowns[::-1] if each.has(x)), key=effort):
+    for at, x in sorted(
+        ((at, x) for at, each in enumerate(factors) for x in unknowns[::-1] if each.has(x)), key=effort
+    ):
         for zero in closed_zeros(factors[at], x) or ():
             if (gap := ball(zero) - ball(x)).is_finite() and gap.contains(0):
                 yield at, x, _without_squares(zero, ball)

@@ -13,10 +13,10 @@ from functools import cache, reduce
 import numpy as np
 import sympy as sp
 
+from lcderive.algebra.boxes import Interval, OnBoxes, bounds_of, needs_balls, plus, times
 from lcderive.algebra.calculus import differentiate, substitute
 from lcderive.algebra.closed_zeros import factored
 from lcderive.algebra.domain import Domain
-from lcderive.algebra.boxes import Interval, OnBoxes, bounds_of, needs_balls, plus, times
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.relations import Undecided
 from lcderive.algebra.stretch import Stretch
@@ -40,6 +40,13 @@ class Better(Exception):
     def __init__(self, place: Sequence[float]) -> None:
         super().__init__()
         self.place = place
+
+
+def rises(region: Region, case: Case, margins: Mapping[sp.Symbol, sp.Expr]) -> bool:
+    """Whether the height grows with each of these margins of the ranges, on the same polyhedron as in `is_convex`."""
+    signs = _Signs(region.symbols, region.within, [wall for wall in case.walls if _is_linear(wall, region.symbols)])
+    is_smooth = all(map(signs.of, _poles(_short(case.height))))
+    return is_smooth and all(signs.of(_slope(case.height, x)) == each.diff(x) for x, each in margins.items())
 
 
 def is_convex(region: Region, case: Case, parts: Iterable[sp.Expr]) -> bool:
@@ -149,7 +156,9 @@ class Boxes:
             least, most = reduce(plus, map(times, map(over, self.slopes[formula]), offsets), at(formula))
             lows, highs = zip(*map(over, self.forms[formula]), strict=True)
             own = reduce(np.fmax, lows), reduce(np.fmin, highs)
-            return np.where(is_inside, np.fmax(own[0], least), own[0]), np.where(is_inside, np.fmin(own[1], most), own[1])
+            return np.where(is_inside, np.fmax(own[0], least), own[0]), np.where(
+                is_inside, np.fmin(own[1], most), own[1]
+            )
 
         is_met = reduce(np.logical_and, (at(each)[0] > 0 for each in (*self.margins, *self.walls)), always)
         if (heights := np.where(is_met, at(self.height)[1], np.inf)).min() < best - 1e-9 * min(abs(best), 1e300):
@@ -184,7 +193,10 @@ class Boxes:
             faces.append(way * (is_at_end & is_smooth & np.isfinite(np.where(way > 0, high[k], low[k]))))
         yield Fate.SLOPING, is_sloping
         for k, way in enumerate(faces):
-            low[k], high[k] = np.where(way > 0, self.ends[k, 1, 0], low[k]), np.where(way < 0, self.ends[k, 0, 1], high[k])
+            low[k], high[k] = (
+                np.where(way > 0, self.ends[k, 1, 0], low[k]),
+                np.where(way < 0, self.ends[k, 0, 1], high[k]),
+            )
 
     def _is_flat(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         return (high <= self.ends[:, 0, 1:]) | (low >= self.ends[:, 1, :1])

@@ -12,16 +12,16 @@ from math import inf
 import sympy as sp
 from flint import arb, ctx
 
+from lcderive.algebra.boxes import ends_of
 from lcderive.algebra.calculus import substitute
 from lcderive.algebra.elimination import eliminated, put_back, shortest
-from lcderive.algebra.boxes import ends_of
 from lcderive.algebra.relations import Undecided
 from lcderive.decisions.best import Best, Shown
-from lcderive.decisions.exclusion import Better, Boxes, Fate, is_convex
+from lcderive.decisions.exclusion import Better, Boxes, Fate, is_convex, rises
 from lcderive.decisions.problem import Constraint, Decision
 from lcderive.decisions.region import Case, Region
 from lcderive.decisions.search import BySearch, by_search
-from lcderive.decisions.stationary import Stationary, Tight
+from lcderive.decisions.stationary import BITS, Stationary, Tight
 from lcderive.decisions.telling import Telling
 from lcderive.decisions.trials import real, rounded
 from lcderive.errors import Unsupported
@@ -29,7 +29,7 @@ from lcderive.kernel.step import Step
 from lcderive.rules.effort import TooLong, within
 from lcderive.rules.writing import counted
 
-BITS, MOST_SEARCHES, SECONDS = 256, 4, 3.0
+MOST_SEARCHES, SECONDS = 4, 3.0
 _GIVEN_UP = (Undecided, Unsupported, TooLong, ZeroDivisionError)
 
 
@@ -54,11 +54,12 @@ class ByMultipliers(Best):
         return f"ball arithmetic on {boxes}, which cover{'s' * (self.fates.total() == 1)} the ranges"
 
     def argue(self, telling: Telling) -> list[Step]:
-        from lcderive.decisions.multiplier_steps import MultiplierSteps
+        from lcderive.decisions.multiplier_steps import MultiplierSteps, exclusion
 
-        steps = MultiplierSteps(telling, self.shown, self.fates)
-        found = self.search.argue(telling) if self.shown == Shown.NOT and not self.solution else []
-        return [*found, *steps.state(self.solution, self.values)]
+        if self.solution is None:
+            telling.take_values()
+            return [exclusion(telling, self.fates, [])]
+        return MultiplierSteps(telling, self.solution, self.values).state(self.shown, self.fates)
 
 
 def by_multipliers(decision: Decision) -> Best | None:
@@ -115,7 +116,15 @@ def _solved(region: Region, search: BySearch) -> ByMultipliers:
     value = values.get(objective, value)
     best = {x: values.get(x, point[x]) for x in decision.symbols}
     return ByMultipliers(
-        decision, Shown.NOT, best, value, search.open_end, search.binding, search=search, solution=solution, values=values
+        decision,
+        Shown.NOT,
+        best,
+        value,
+        search.open_end,
+        search.binding,
+        search=search,
+        solution=solution,
+        values=values,
     )
 
 
@@ -125,7 +134,10 @@ def _shown(region: Region, best: ByMultipliers) -> ByMultipliers:
     weights = dict(zip(solution.tight, solution.balls[len(region.symbols) :], strict=True))
     parts = [case.height, *(each.margin * (-1 if weight > 0 else 1) for each, weight in weights.items())]
     has_signs = not any(weight.contains(0) for weight in weights.values())
+    ways = {each.source.symbol: each.margin for each in weights if not isinstance(each.source, Constraint)}
     with suppress(TooLong):
+        if len(ways) == len(region.symbols) and not cases[1:] and within(SECONDS, lambda: rises(region, case, ways)):
+            return replace(best, shown=Shown.MONOTONICITY)
         if has_signs and not cases[1:] and within(SECONDS, lambda: is_convex(region, case, parts)):
             return replace(best, shown=Shown.CONVEXITY)
     close = {x: _inner(ball) for x, ball in zip(region.symbols, solution.alone_in(), strict=True)}

@@ -60,7 +60,7 @@ class SlopeSteps:
     def _derivative(self) -> Step | None:
         telling, objective = self.telling, self.decision.objective
         formula = _tidied(telling.written(objective), self.x)
-        if formula is None or (slope := _as_fraction(differentiate(formula, self.x))) is None:
+        if formula is None or (slope := as_fraction(differentiate(formula, self.x))) is None:
             return None
         found, uses = telling.found[objective], telling.steps_of(objective)
         if found.steps and not self._is_written_out(found):
@@ -110,7 +110,7 @@ class SlopeSteps:
             with suppress(LcderiveError, Undecided):
                 if self._is_at(closed, point):
                     is_new = constraint is None and not (derivative and derivative.statements[0].has(factor))
-                    where = say(" where {}", equation(factor, 0)) if is_new and _is_short(factor) else ""
+                    where = say(" where {}", equation(factor, 0)) if is_new and is_short(factor) else ""
                     warrant = telling.warrant(False, implicit={name: closed}, then={x: closed}, solves=(condition,))
                     rule = "the limit of a constraint" if constraint else "first-order condition"
                     uses = [*telling.steps_of(), derivative]
@@ -226,7 +226,7 @@ def _method(factor: sp.Expr, zero: sp.Expr, x: sp.Symbol) -> str:
     return "Lambert's function" if zero.has(sp.LambertW) else "taking logarithms"
 
 
-def _is_short(formula: sp.Expr) -> bool:
+def is_short(formula: sp.Expr) -> bool:
     return not formula.has(*_OPAQUE) and sp.count_ops(formula) <= LONGEST_FORMULA
 
 
@@ -242,16 +242,16 @@ def _tidied(formula: sp.Expr | None, x: sp.Symbol) -> sp.Expr | None:
             scales = (sp.S.One, *(part.xreplace({x: sp.S.Zero}) for part in bottom.atoms(sp.exp)))
             forms += [Algebra().tidy(top / scale) / Algebra().tidy(bottom / scale) for scale in scales]
         formula = min(forms, key=lambda each: (each.has(*_OPAQUE), each.count(x), sp.count_ops(each)))
-    return formula if _is_short(formula) else None
+    return formula if is_short(formula) else None
 
 
-def _as_fraction(slope: sp.Expr) -> sp.Expr | None:
+def as_fraction(slope: sp.Expr) -> sp.Expr | None:
     """In its shortest form, of which the zeros are easily seen."""
     forms = [slope]
     with suppress(Undecided, ZeroDivisionError):
         top, bottom = sp.together(slope).as_numer_denom()
         forms += [Algebra().tidy(slope), Algebra().tidy(top) / bottom, factored(top) / bottom]
-    return best if _is_short(best := min(forms, key=sp.count_ops)) else None
+    return best if is_short(best := min(forms, key=sp.count_ops)) else None
 
 
 def _solutions(gap: sp.Expr | None, x: sp.Symbol) -> Iterator[tuple[sp.Expr, sp.Expr]]:
@@ -262,5 +262,5 @@ def _solutions(gap: sp.Expr | None, x: sp.Symbol) -> Iterator[tuple[sp.Expr, sp.
                 yield from (
                     (max(sp.Mul.make_args(factored(factor)), key=lambda part: (part.has(x), part.is_Add)), zero)
                     for zero in closed_zeros(factor, x) or ()
-                    if _is_short(zero)
+                    if is_short(zero)
                 )

@@ -18,7 +18,7 @@ from lcderive.decisions.problem import Constraint, Range
 from lcderive.decisions.region import Case, Region
 from lcderive.decisions.trials import real, widened
 
-MOST_STEPS, MOST_HALVINGS = 12, 24
+BITS, MOST_STEPS, MOST_HALVINGS = 256, 12, 24
 
 
 @dataclass(frozen=True)
@@ -113,7 +113,10 @@ class Stationary:
         """Balls around the solution in which no other feasible point meets the first-order conditions."""
         centre = self.balls[: len(self.symbols)]
         spans = self.region.spans
-        sizes = [min(abs(at.mid()) + (at.contains(0) or abs(at) < 1e-9), real(e.high - e.low)) for at, e in zip(centre, spans, strict=True)]
+        sizes = [
+            min(abs(at.mid()) + (at.contains(0) or abs(at) < 1e-9), real(e.high - e.low))
+            for at, e in zip(centre, spans, strict=True)
+        ]
         for halvings in range(2, MOST_HALVINGS):
             balls = [widened(at, size / 2**halvings) for at, size in zip(centre, sizes, strict=True)]
             try:

@@ -61,7 +61,8 @@ class Trial:
 
     def meeting(self, constraints: Iterable[int]) -> "Trial":
         """As a stand-in for the point close by at which these are just met."""
-        return replace(self, broken=self.broken.difference(constraints), binding=self.binding.union(constraints))
+        met = frozenset(constraints)
+        return replace(self, broken=self.broken - met, binding=self.binding | met)
 
     @property
     def why_unsolved(self) -> str:
