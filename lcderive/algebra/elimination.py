@@ -69,12 +69,13 @@ def _vanishing(gap: sp.Expr, ball: Ball) -> sp.Expr:
 def _ways(
     factors: list[sp.Expr], unknowns: Sequence[sp.Symbol], ball: Ball, first: Sequence[sp.Symbol]
 ) -> Iterator[tuple[int, sp.Symbol, sp.Expr]]:
-    """Equations with few unknowns come first, and then unknowns of low degree."""
+    """Equations with few unknowns come first. A linear one is kept for the end, when it leaves no root to take."""
 
-    def effort(way: tuple[int, sp.Symbol]) -> tuple[bool, int, int, int]:
+    def effort(way: tuple[int, sp.Symbol]) -> tuple[bool, int, bool, int, int]:
         factor, x = factors[way[0]], way[1]
         count, degree = sum(map(factor.has, unknowns)), sp.degree(factor, x) if factor.is_polynomial(x) else 3
-        return count > 1 and x not in first, count, degree, sp.count_ops(factor)
+        is_linear = not any(factor.diff(y).has(*unknowns) for y in unknowns)
+        return count > 1 and x not in first, count, is_linear, degree, sp.count_ops(factor)
 
     for at, x in sorted(
         ((at, x) for at, each in enumerate(factors) for x in unknowns[::-1] if each.has(x)), key=effort

@@ -225,6 +225,10 @@ def with_formulas(expression: sp.Basic) -> sp.Basic:
     return rebuilt(expression, parts)
 
 
+class Partial(sp.Derivative):
+    """Of a name that depends on other parameters too, so that it is printed with ∂."""
+
+
 class Prime(sp.Expr):
     """A derivative of an unknown function at any point: `Prime(f(0), 2)` is f''(0)."""
 

@@ -13,10 +13,12 @@ from lcderive.algebra.sign_changes import inside
 from lcderive.decisions import verdicts
 from lcderive.decisions.best import Best
 from lcderive.decisions.problem import Range
-from lcderive.errors import LcderiveError
+from lcderive.errors import InputError, LcderiveError
 from lcderive.kernel.exhibits import Figure, Label, Plot, Series
 from lcderive.kernel.prose import listed, say
+from lcderive.model import syntax
 from lcderive.model.definitions import words_in
+from lcderive.model.expressions import Builder
 from lcderive.rules.writing import shown
 
 POINTS_BY_FORMULA, POINTS_BY_SOLVING, WHOLE_POINTS = 160, 20, 8
@@ -35,6 +37,11 @@ def figures_of(best: Best, labels: Mapping[str, Label] | None = None) -> list[Fi
     for each in decision.constraints:
         side, limit = (each.left, each.right) if any(words_in(each.left)) else (each.right, each.left)
         drawn += [(side, limit)] * (not varied.issuperset(words_in(side)) or not drawn)
+    if tied := _tied(best):
+        constraint, span, second = tied
+        caption = say("The curve of {} against {}, along {}.", named[decision.objective], span.symbol, constraint)
+        plot = partial(_plot, best, span, decision.objective, None, named, second)
+        return [Figure(caption + " The dot is the optimum.", plot)]
     for (text, bound), span in ((each, span) for each in drawn for span in decision.ranges if span.low != span.high):
         caption = say("The curve of {} against {}", named[text], span.symbol)
         if others := [sp.Eq(s, shown(value), evaluate=False) for s, value in _centre(best).items() if s != span.symbol]:
@@ -44,6 +51,23 @@ def figures_of(best: Best, labels: Mapping[str, Label] | None = None) -> list[Fi
         )
         figures.append(Figure(caption, partial(_plot, best, span, text, bound, named)))
     return figures[:MOST_FIGURES]
+
+
+def _tied(best: Best) -> tuple[sp.Basic, Range, Point] | None:
+    """A budget that is used up, the first of its two parameters, and the second in terms of it.
+
+    With either of them held, the optimum would not be the best point of the curve.
+    """
+    decision, names = best.decision, {each.name: each for each in best.decision.model.parameters}
+    if len(decision.ranges) != 2 or any(each.is_whole for each in decision.ranges) or len(best.binding) != 1:
+        return None
+    (x, y), (limit,) = decision.symbols, best.binding
+    with suppress(InputError):
+        left, right = (Builder(names).build(syntax.parse(side)) for side in (limit.left, limit.right))
+        gap = (left - right).xreplace(decision.family.model.values)
+        if gap.free_symbols == {x, y} and gap.diff(y).is_number and verdicts.has_optimum(best):
+            return sp.Eq(left, right, evaluate=False), decision.ranges[0], {y: sp.expand(y - gap / gap.diff(y))}
+    return None
 
 
 def _centre(best: Best) -> Point:
@@ -71,13 +95,17 @@ def _across(best: Best, span: Range, centre: float) -> list[sp.Expr]:
     return sorted({*(_short(low + (high - low) * step / count) for step in range(count + 1)), _short(centre)})
 
 
-def _plot(best: Best, span: Range, text: str, limit: str | None, labels: Mapping[str, Label]) -> Plot:
+def _plot(
+    best: Best, span: Range, text: str, limit: str | None, labels: Mapping[str, Label], tied: Point | None = None
+) -> Plot:
     decision, exact = best.decision, _centre(best)
     centre = {symbol: value if value.is_Rational else _short(as_float(value)) for symbol, value in exact.items()}
 
     def heights(value: sp.Expr) -> dict[str, float]:
         with suppress(LcderiveError):
-            found = zip(decision.texts, map(as_float, decision.family.at({**centre, span.symbol: value})), strict=True)
+            others = {symbol: each.xreplace({span.symbol: value}) for symbol, each in (tied or {}).items()}
+            point = {**centre, **others, span.symbol: value}
+            found = zip(decision.texts, map(as_float, decision.family.at(point)), strict=True)
             return {name: height for name, height in found if isfinite(height)}
         return {}
 

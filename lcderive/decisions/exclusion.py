@@ -110,11 +110,14 @@ class Boxes:
         within = [side(x, end, evaluate=False) for x, side, end in limits if not end.is_infinite]
         known, formulas = _Signs(self.symbols, within, self.walls), (self.height, *self.margins, *self.walls)
         self.slopes = {f: [_slope(f, x) for x in self.symbols] for f in (*formulas, self.lagrangian)}
+        for formula, row in self.slopes.items():
+            for x, slope in zip(self.symbols, row, strict=True):
+                self.forms.setdefault(slope, [slope, differentiate(self.forms[formula][-1], x)])
         self.poles = {pole for each in formulas for pole in _poles(each)}
         factors = {base for f in formulas for each in (f, *self.slopes[f]) for base, _ in _factors(each)}
         factors |= {pole for f in formulas for each in self.forms[f] for pole in _poles(each)}
         self.signs = {each: sign for each in factors | self.poles if each.free_symbols and (sign := known.of(each))}
-        everything = sp.Tuple(*(each for row in (*self.forms.values(), *self.slopes.values()) for each in row))
+        everything = sp.Tuple(*(each for row in self.forms.values() for each in row))
         size = len(set(sp.preorder_traversal(everything)))
         self.most = EFFORT // (size + 50) // (SLOW if any(map(needs_balls, formulas)) else 1)
         self.ends = np.array([[bounds_of(end) for end in span] for span in self.ranges.values()])
@@ -151,17 +154,23 @@ class Boxes:
         offsets = [plus((a, b), (-c, -c)) for a, b, c in zip(low, high, centre, strict=True)]
 
         @cache
+        def narrowest(formula: sp.Expr) -> Interval:
+            lows, highs = zip(*map(over, self.forms[formula]), strict=True)
+            return reduce(np.fmax, lows), reduce(np.fmin, highs)
+
+        @cache
         def bounds(formula: sp.Expr) -> Interval:
             """Narrowed by the mean value theorem."""
-            least, most = reduce(plus, map(times, map(over, self.slopes[formula]), offsets), at(formula))
-            lows, highs = zip(*map(over, self.forms[formula]), strict=True)
-            own = reduce(np.fmax, lows), reduce(np.fmin, highs)
-            return np.where(is_inside, np.fmax(own[0], least), own[0]), np.where(
-                is_inside, np.fmin(own[1], most), own[1]
+            least, most = reduce(
+                plus, map(times, map(narrowest, self.slopes[formula]), offsets), at(self.forms[formula][-1])
             )
+            least, most = np.where(is_inside, least, -np.inf), np.where(is_inside, most, np.inf)
+            return np.fmax(narrowest(formula)[0], least), np.fmin(narrowest(formula)[1], most)
 
         is_met = reduce(np.logical_and, (at(each)[0] > 0 for each in (*self.margins, *self.walls)), always)
-        if (heights := np.where(is_met, at(self.height)[1], np.inf)).min() < best - 1e-9 * min(abs(best), 1e300):
+        if (heights := np.where(is_met, at(self.forms[self.height][-1])[1], np.inf)).min() < best - 1e-9 * min(
+            abs(best), 1e300
+        ):
             raise Better([float(at(each)[0][heights.argmin()]) for each in self.original.values()])
         fails = [*(bare(wall)[1] < 0 for wall in self.walls), *(bounds(each)[1] < 0 for each in self.margins)]
         yield Fate.INFEASIBLE, reduce(np.logical_or, fails, ~always)
@@ -184,9 +193,10 @@ class Boxes:
         near |= {wall: bare(wall)[0] <= 0 for wall in self.walls if wall not in self.idle}
         faces, is_sloping = [], ~always
         for k in range(len(self.symbols)):
-            way = -sign(self.slopes[self.height][k]) * (has_no_pole & ~is_flat[k])
+            slope = self.slopes[self.height][k]
+            way = -np.sign(sign(slope) + _sign(narrowest(slope))) * (has_no_pole & ~is_flat[k])
             for formula, is_near in near.items():
-                least, most = over(self.slopes[formula][k])
+                least, most = narrowest(self.slopes[formula][k])
                 way *= ~is_near | np.where(way > 0, least >= 0, most <= 0)
             is_at_end = np.where(way > 0, high[k] >= self.ends[k, 1, 0], low[k] <= self.ends[k, 0, 1])
             is_sloping = is_sloping | ((way != 0) & ~is_at_end)
@@ -266,11 +276,14 @@ def _short(formula: sp.Expr) -> sp.Expr:
 
 
 def _forms(formula: sp.Expr) -> list[sp.Expr]:
-    """Each may give the narrowest bounds somewhere: a sum of fractions does where one fraction would read 0/0."""
+    """Each may give the narrowest bounds somewhere: a sum of fractions does where one fraction would read 0/0.
+
+    The last is the formula as it came.
+    """
     top, bottom = (short := _short(formula)).as_numer_denom()
     terms = sp.Add.make_args(sp.expand_mul(top)) if sp.count_ops(short) <= LONGEST_SIGNED else ()
     apart = [sp.Add(*(term / bottom for term in terms))] if terms else []
-    return list(dict.fromkeys([short, *apart, sp.Add(*map(_short, sp.Add.make_args(formula)))]))
+    return [short, *apart, sp.Add(*map(_short, sp.Add.make_args(formula))), formula]
 
 
 @cache

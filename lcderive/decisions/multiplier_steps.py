@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from itertools import combinations_with_replacement
 
@@ -12,6 +12,7 @@ from flint import acb, ctx
 from lcderive.algebra.balls import Evaluator, enclose
 from lcderive.algebra.calculus import differentiate, substitute
 from lcderive.algebra.elimination import Solved, eliminated, put_back, shortest
+from lcderive.algebra.nodes import Partial
 from lcderive.algebra.relations import Undecided
 from lcderive.decisions.best import Shown
 from lcderive.decisions.exclusion import Fate
@@ -27,15 +28,18 @@ from lcderive.kernel.step import Step
 from lcderive.kernel.theorems.multipliers import by_convexity, by_exclusion, first_order
 from lcderive.kernel.theorems.optima import by_slopes
 from lcderive.rules.effort import TooLong, within
-from lcderive.rules.writing import counted
 
-SECONDS, LONGEST_WORKED = 3.0, 400
+SECONDS, LONGEST_WORKED, LONGEST_LINK = 3.0, 400, 36
 
 
 def exclusion(telling: Telling, fates: Counter[Fate], uses: list[Step]) -> Step:
-    text = "The ranges are halved again and again, with bounds on the formulas and their derivatives over each box. "
-    text += f"That ends with {counted(fates.total(), 'box', 'boxes')}"
-    text += ", and only close around this solution can a point be best." if uses else ", and no point is feasible."
+    text = "Bounds on the formulas and on their derivatives are worked out over boxes that cover the ranges"
+    text += (
+        ", and one box is enough. "
+        if fates.total() == 1
+        else f", each halved until it is settled. That takes {fates.total():,} boxes. "
+    )
+    text += "Only close around this point can the optimum lie." if uses else "In each, a constraint fails throughout."
     if Fate.CLOSE in fates:
         text += " There, Newton's method on balls shows that the conditions have no other solution."
     rows = [[fate.capitalize(), sp.Integer(fates[fate])] for fate in Fate if fate in fates]
@@ -62,11 +66,9 @@ class MultiplierSteps:
             name = self.working.names.symbol(*letters)
             # The two sides of an equation are taken in the order that makes its multiplier positive.
             way = -1 if solution.balls[solution.unknowns.index(each.multiplier)] < 0 else 1
-            self.prices[each.source], self.values[name], self.names[name] = (
-                (name, way),
-                way * values[each.multiplier],
-                name,
-            )
+            self.prices[each.source] = name, way
+            self.values[name], self.names[name] = way * values[each.multiplier], name
+        self.has_values = False
         self.formulas = {text: telling.written(text) for text in self.decision.texts}
         self.texts = [self.decision.objective, *(side for each in self.prices for side in (each.left, each.right))]
         self.texts = [text for text in dict.fromkeys(self.texts) if telling.found[text].steps]
@@ -76,10 +78,13 @@ class MultiplierSteps:
         return self.working.names.symbol(f"{stem}hat{'_' * bool(index)}{index}")
 
     def state(self, shown: Shown, fates: Counter[Fate]) -> list[Step]:
+        if not all(map(self._slopes, self.texts)):
+            self._take_values()
         slopes = [step for text in self.texts for step in self._derivatives(text)]
         conditions = self._conditions(slopes)
-        closed = self._in_symbols(conditions, slopes) if self.free else None
-        self.telling.take_values()
+        closed = self._in_closed_form(conditions, slopes)
+        if not self.has_values and self._take_values():
+            closed = closed or self._in_closed_form(conditions, slopes)
         steps = [*([self._in_numbers(conditions, closed)] if self.free else []), *self._at_ends()]
         if shown == Shown.MONOTONICITY:
             text = "Algebra shows that each of these derivatives keeps its sign all over the ranges."
@@ -91,24 +96,37 @@ class MultiplierSteps:
         text = "No point that a search of the ranges tried is better. But bounds did not rule out all the others."
         return [*steps, self.working.given("the other points", text, uses=steps)]
 
-    def _derivatives(self, text: str) -> Iterator[Step]:
-        telling, found, symbols = self.telling, self.telling.found[text], self.solution.symbols
+    def _take_values(self) -> bool:
+        """Whether that changes any formula."""
+        self.telling.take_values()
+        before, self.has_values = self.formulas, True
+        self.formulas = {text: self.telling.written(text, at_values=True) for text in before}
+        return self.formulas != before
+
+    def _slopes(self, text: str) -> dict[sp.Symbol, sp.Expr]:
+        """All of them, or none if one is too long to print."""
         if (formula := self.formulas[text]) is None or sp.count_ops(formula) > LONGEST_WORKED:
-            return
-        uses, formula = telling.steps_of(text), shortest(formula)
+            return {}
+        slopes = {x: as_fraction(differentiate(shortest(formula), x)) for x in self.solution.symbols}
+        return {} if None in slopes.values() else slopes
+
+    def _worked(self, rule: str, text: Prose | str, stated: Iterable[sp.Basic], uses: list[Step]) -> list[Step]:
+        step = self.working.attempt(self.telling.warrant(self.has_values), rule, text, *stated, uses=uses)
+        return [step] if step else []
+
+    def _derivatives(self, text: str) -> list[Step]:
+        if not (slopes := self._slopes(text)):
+            return []
+        found, uses, formula = self.telling.found[text], self.telling.steps_of(text), shortest(self.formulas[text])
         if is_short(formula) and not found.formula.free_symbols <= formula.free_symbols:
-            words, whole = say("Written out in {},", listed(symbols)), equation(found.left, formula)
-            uses += filter(None, [self.working.attempt(telling.warrant(False), "written out", words, whole, uses=uses)])
-        slopes = ((x, as_fraction(differentiate(formula, x))) for x in symbols)
-        if stated := [equation(sp.Derivative(found.left, x), slope) for x, slope in slopes if slope is not None]:
-            words = say("Differentiating {} gives", found.left)
-            yield from filter(
-                None, [self.working.attempt(telling.warrant(False), "derivatives", words, *stated, uses=uses)]
-            )
+            words = say("Written out in {},", listed(list(slopes)))
+            uses += self._worked("written out", words, [equation(found.left, formula)], uses)
+        stated = [equation(Partial(found.left, x), slope) for x, slope in slopes.items()]
+        return self._worked("derivatives", say("The partial derivatives of {} are", found.left), stated, uses)
 
     def _slope(self, text: str, x: sp.Symbol) -> sp.Expr:
         found = self.telling.found[text]
-        return sp.Derivative(found.left, x) if found.steps else differentiate(found.left, x)
+        return Partial(found.left, x) if found.steps else differentiate(found.left, x)
 
     def _pull(self, x: sp.Symbol) -> sp.Expr:
         """What the constraints set against the derivative of the objective."""
@@ -132,7 +150,8 @@ class MultiplierSteps:
             if not met:
                 text += say("With {} inside the range", listed(self.free)) + "s" * (len(self.free) > 1)
             else:
-                text += say("With the multiplier" + "s" * (len(met) > 1) + " {} for {}", names, listed(met))
+                text += say("With the multiplier" + "s" * (len(met) > 1) + " {}", names)
+                text += say(" for {}", listed(met)) if is_given or self.ends or met[1:] else " for that"
             text += ", the first-order condition" + ("s are" if level[1:] else " is")
             self.working.theorem(first_order(level), "first-order conditions", text, uses=uses)
         return [*level, *met]
@@ -148,18 +167,20 @@ class MultiplierSteps:
         gaps = [substitute(gap.xreplace(meant), self.held) for gap in gaps]
         given = sp.Tuple(*gaps).free_symbols - self.names.keys()
         numbers = {**{name: self.telling.number(name) for name in given}, **{x: self.values[x] for x in self.names}}
+        prices = [name for name, _ in self.prices.values()]
         with ctx.workprec(BITS):
             balls: dict[sp.Basic, acb] = {name: enclose(value) for name, value in numbers.items()}
-            chain = eliminated(gaps, list(self.names), Evaluator(balls), [name for name, _ in self.prices.values()])
-        return (chain, put_back(chain)) if chain and all(is_short(each) for _, each in chain) else None
+            chain = eliminated(gaps, list(self.names), Evaluator(balls), prices)
+        is_readable = chain and all(is_short(each) and sp.count_ops(each) <= LONGEST_LINK for _, each in chain)
+        return (chain, put_back(chain)) if chain and is_readable else None
 
-    def _in_symbols(self, conditions: list[sp.Basic], uses: list[Step]) -> Step | None:
+    def _in_closed_form(self, conditions: list[sp.Basic], uses: list[Step]) -> Step | None:
         with suppress(Undecided, LcderiveError, TooLong, ZeroDivisionError):
-            if found := within(SECONDS, lambda: self._chain(conditions)):
+            if self.free and (found := within(SECONDS, lambda: self._chain(conditions))):
                 chain, final = found
                 then = {**self.held, **{x: final[x] for x in self.free}}
                 implicit = {self.names[x]: each for x, each in final.items()}
-                warrant = self.telling.warrant(False, implicit=implicit, then=then, solves=tuple(conditions))
+                warrant = self.telling.warrant(self.has_values, implicit=implicit, then=then, solves=tuple(conditions))
                 links = [equation(self.names[x], substitute(each, self.names)) for x, each in chain]
                 lead = "Solving for one unknown at a time, on the branch that is feasible, gives"
                 text = lead if links[1:] else "Its solution in the range is"
@@ -169,7 +190,7 @@ class MultiplierSteps:
                 back = [x for x, each in chain if x in self.free and each.has(*final) and is_short(final[x])]
                 if step and back:
                     stated = (equation(self.names[x], final[x]) for x in back)
-                    warrant = self.telling.warrant(False, implicit=implicit)
+                    warrant = self.telling.warrant(self.has_values, implicit=implicit)
                     self.working.attempt(
                         warrant, "putting back", "Putting each back into those before it,", *stated, uses=[step]
                     )
@@ -212,20 +233,14 @@ class MultiplierSteps:
                 found = {pair: as_fraction(differentiate(differentiate(formula, pair[0]), pair[1])) for pair in pairs}
                 left = telling.found[text].left
                 if None not in found.values():
-                    bends += [equation(sp.Derivative(left, *pair), each) for pair, each in found.items() if each != 0]
-        steps = []
-        if bends:
-            words = "The second derivatives that do not vanish are"
-            steps.append(
-                self.working.attempt(
-                    telling.warrant(False), "second derivatives", words, *bends, uses=telling.steps_of()
-                )
-            )
+                    bends += [equation(Partial(left, *pair), each) for pair, each in found.items() if each != 0]
+        words = "The second derivatives that do not vanish are"
+        steps = self._worked("second derivatives", words, bends, telling.steps_of()) if bends else []
         shape = "convex" if self.decision.sense > 0 else "concave"
-        text = say(
+        reason = say(
             "By the signs of the second derivatives, {} is {} wherever the formulas hold", telling.objective, shape
         )
         if self.prices:
-            text += ", and each constraint that is just met bounds a convex set and has a positive multiplier"
-        text += ". So the first-order conditions are enough: no feasible point is better."
-        return self.working.theorem(by_convexity(), "convexity", text, uses=[*uses, *steps])
+            reason += ", and each constraint that is just met bounds a convex set and has a positive multiplier"
+        reason += ". So the first-order conditions are enough: no feasible point is better."
+        return self.working.theorem(by_convexity(), "convexity", reason, uses=[*uses, *steps])

@@ -9,7 +9,7 @@ from math import asinh, isfinite, sinh
 import numpy as np
 import sympy as sp
 from flint import arb
-from scipy.optimize import minimize
+from scipy.optimize import OptimizeWarning, minimize
 
 from lcderive.decisions.line_search import LEVEL, NOT_SMOOTH, STOPPED, scan
 from lcderive.decisions.polishing import polished
@@ -263,7 +263,7 @@ class Space:
 
         ways = [size if low < at + size < high else -size for at, (low, high) in zip(origin, self.bounds, strict=True)]
         options = {"initial_simplex": [origin, *(origin + np.diag(ways))], "xatol": 1e-8, "fatol": np.inf}
-        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        with warnings.catch_warnings(action="ignore", category=OptimizeWarning), np.errstate(all="ignore"):
             minimize(
                 height,
                 origin,

@@ -7,7 +7,7 @@ from dataclasses import replace
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from lcderive.algebra.nodes import PositiveRoot, Prime, Root, SumOverRoots
+from lcderive.algebra.nodes import Partial, PositiveRoot, Prime, Root, SumOverRoots
 from lcderive.kernel.statements import LimitOf, Rate, Unknown
 from lcderive.render.formulas.atoms import PRIME, integer_box, marked, name_box
 from lcderive.render.formulas.boxes import (
@@ -53,7 +53,7 @@ def _derivative(derivative: sp.Derivative, setter: Setter) -> Box:
     if isinstance(function, AppliedUndef) and function.args == (counts[0][0],) and len(counts) == 1:
         return _primed(function, counts[0][1], setter)
     partial = len(counts) > 1 or any(len(call.args) > 1 for call in function.atoms(AppliedUndef))
-    d = Atom("symbol", "∂") if partial else Atom("letter", "d")
+    d = Atom("symbol", "∂") if partial or isinstance(derivative, Partial) else Atom("letter", "d")
 
     def raised(box: Box, count: sp.Expr) -> Box:
         return box if count == 1 else scripted(box, upper=setter.script(count))
