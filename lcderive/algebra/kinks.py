@@ -122,7 +122,7 @@ def smooth_parts(formula: sp.Expr, stretch: Stretch, poles: bool = True) -> list
     `poles` it is either smooth or nowhere real."""
     if not is_below(stretch.low, stretch.high, stretch.domain):
         return []
-    if (kink := _first_kink(formula, stretch.variable)) is None:
+    if (kink := first_kink(formula, stretch.variable)) is None:
         delicate = _delicate(formula, stretch) if poles else ()
         return [(part, formula) for part in _divided(stretch, [z for each in delicate for z in _zeros(each, stretch)])]
     return [
@@ -154,14 +154,14 @@ def is_real_on(formula: sp.Expr, stretch: Stretch) -> bool:
     return not any(_is_negative(each, stretch, needed=True) for each in arguments)
 
 
-def _first_kink(formula: sp.Basic, x: sp.Symbol) -> sp.Basic | None:
+def first_kink(formula: sp.Basic, x: sp.Symbol) -> sp.Basic | None:
     """One with no other inside it. A condition comes before what it guards, which may have no value elsewhere."""
     if not formula.has(x) or isinstance(formula, (*BINDERS, SumOverRoots)):
         return None
     if isinstance(formula, sp.Piecewise):
         test = min(formula.args[0].cond.atoms(sp.Rel), key=sp.default_sort_key)
-        return _first_kink(test, x) if test.has(x) else test
-    inner = next((kink for part in formula.args if (kink := _first_kink(part, x)) is not None), None)
+        return first_kink(test, x) if test.has(x) else test
+    inner = next((kink for part in formula.args if (kink := first_kink(part, x)) is not None), None)
     return formula if inner is None and isinstance(formula, (sp.Rel, *_CORNERS, *STAIRS)) else inner
 
 
