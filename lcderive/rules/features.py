@@ -156,7 +156,7 @@ class Features:
 
     def settings(self, owner: Asked) -> dict[sp.Symbol, sp.Expr]:
         """The values that a variable's name gives to the letters of the general one, as hitting(2) does to a."""
-        return known[1] if (known := self._variable(owner)) else {}
+        return known[1] if (known := self.variable(owner)) else {}
 
     def _at_an_end(self, ask: Asked) -> Found | None:
         """What the range of a variable settles, as P(X ≤ -1) = 0."""
