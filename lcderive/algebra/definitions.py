@@ -90,6 +90,8 @@ class Definitions:
                 return self.unfold(piece.body, constants, inside | {expression})
             value = self.constants.get(expression) if constants else None
             return expression if value is None else self.unfold(value, constants, inside)
+        if getattr(expression, "keeps_its_names", False):
+            return expression
         order = expression.order if isinstance(expression, Prime) else 0
         call = _call(expression.args[0] if order else expression)
         if call and call[0] in self._pieces and call[0] not in inside:

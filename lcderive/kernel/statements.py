@@ -62,6 +62,10 @@ class Probability(Unknown):
 class Rate(Unknown):
     """`Rate(quantity, symbol)`: a derivative in a symbol that the names in the quantity may hide."""
 
+    keeps_its_names = True  # it is not the same once a value is put for the symbol
+
 
 class LimitOf(Unknown):
     """`LimitOf(quantity, symbol, end, side)`: the same for a limit, from above (1), below (-1) or both sides (0)."""
+
+    keeps_its_names = True

@@ -1,11 +1,11 @@
 """A quantity as a function of one name, which is a parameter or an argument: its formulas, and its values."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from math import log
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -13,25 +13,23 @@ from sympy.core.function import AppliedUndef
 from lcderive.algebra.approach import Approach
 from lcderive.algebra.digits import refine
 from lcderive.algebra.domain import Domain, Point, admits, conditions_on
-from lcderive.algebra.nodes import Computed, PositiveRoot, plain
+from lcderive.algebra.nodes import Computed
 from lcderive.algebra.switches import in_cases
 from lcderive.errors import InputError, LcderiveError, Unsupported, suggestion
-from lcderive.laws.distribution import Distribution
 from lcderive.model import syntax
-from lcderive.model.base import Model
+from lcderive.model.base import Model, expressions_in
 from lcderive.model.definitions import without_definitions
 from lcderive.model.general_laws import with_moments
 from lcderive.model.operations import Taken, is_operation, text_of
 from lcderive.model.parameters import general_laws, in_counts
-from lcderive.model.quantity_names import match_name
 from lcderive.model.symbols import VARIABLES
-from lcderive.model.syntax import Attribute, Call, Name, Node
+from lcderive.model.syntax import Call, Name, Node
 from lcderive.model.ties import untied
 from lcderive.model.writing import write_expression
-from lcderive.rules.arguments import Integrand, Limit, Span
+from lcderive.rules.arguments import Span
+from lcderive.rules.calculus.inside import Inside
 from lcderive.rules.family import Family
 from lcderive.rules.queries import Queries
-from lcderive.rules.summed import SummedQueries
 
 NUDGE = sp.Rational(1, 2**10)
 COMPARED_BITS = 30
@@ -51,64 +49,6 @@ class Formula:
         return not (self.value.has(sp.Integral) or any(endless))
 
 
-class _Inside(SummedQueries):
-    """Reads the quantity. An argument with one of the `roaming` symbols has a case for each part of its range.
-
-    A quantile with no formula is the root of an equation, so that it can be differentiated.
-    """
-
-    def __init__(self, solved: Queries, names: Mapping[str, Any], roaming: Iterable[sp.Symbol] = ()) -> None:
-        super().__init__(solved)
-        self.names, self._roaming = {**names, **self.names}, tuple(roaming)
-        self.spans: list[tuple[Node, Span]] | None = None  # if it is a list, those of the arguments are noted in it
-
-    def _respect(self, limit: Limit, call: Call) -> None:
-        if not limit.outside.has(sp.nan) and (steady := self._without_roaming(limit.condition)) is not None:
-            self.needs.append(steady)
-        elif not limit.outside.has(sp.nan) and limit.condition.has(*self._roaming):
-            self._cases.append((limit.outside, ~limit.condition))
-        else:
-            super()._respect(limit, call)
-
-    def _without_roaming(self, test: sp.Basic) -> sp.Basic | None:
-        """x/(1 - rho) >= 0 is a condition on x alone."""
-        if not (isinstance(test, sp.Ge | sp.Gt) and test.rhs == 0 and test.has(*self._roaming)):
-            return None
-        fixed, moving = test.lhs.as_independent(*self._roaming, as_Add=False)
-        return sp.Gt(fixed, 0) if fixed.free_symbols and self._algebra().sign(moving) == 1 else None
-
-    def _applied(self, function: Callable[..., Any], call: Call, spans: Sequence[Span]) -> Any:
-        if self.spans is not None and not any(isinstance(span, Integrand) for span in spans):
-            self.spans += zip(reversed(call.arguments), reversed(spans), strict=False)
-        return super()._applied(function, call, spans)
-
-    def resolve(self, node: Node) -> sp.Basic | None:
-        try:
-            return super().resolve(node)
-        except Unsupported:
-            method, arguments = (node.function, node.arguments) if isinstance(node, Call) else (node, ())
-            if not (isinstance(method, Attribute) and match_name(method.name, ("ppf", "median"))):
-                raise
-            chance = self.argument(arguments[0], {"positive": True}) if arguments else sp.S.Half
-            if not isinstance(law := self._follow(method.owner), Distribution) or law.discrete:
-                raise
-            if not (chance.free_symbols or self._free):
-                raise
-            return self._as_root(law, chance)
-
-    def _as_root(self, law: Distribution, chance: sp.Expr) -> sp.Expr:
-        y, low, high = sp.Dummy("y", positive=True), law.lower, law.upper
-        if low.is_infinite:
-            place = y - 1 / y if high.is_infinite else high - 1 / y
-        else:
-            place = low + y if high.is_infinite else (low + high * y) / (1 + y)
-        for point, mass in law.atoms():  # the quantile stays at an atom for a whole range of chances
-            reached = plain(law.cdf(point))
-            sides = [sp.Gt(chance, reached)] * (point != high) + [sp.Lt(chance, reached - mass)] * (point != low)
-            self.needs.append(sp.Or(*sides))
-        return place.xreplace({y: PositiveRoot(plain(law.cdf(place)) - chance, y)})
-
-
 class Curve:
     """`value` is the one that the name has, if any. `ends` are those of the range that an argument has a meaning in."""
 
@@ -123,7 +63,7 @@ class Curve:
         self.is_parameter = self.name in own and self.name not in bound
         self.ends: list[tuple[sp.Expr, sp.Expr]] = []
         self._formulas: dict[tuple, Formula | None] = {}
-        self._values: dict[sp.Expr, sp.Expr] = {}
+        self._values: dict[tuple, sp.Expr] = {}
         if self.is_parameter:
             self.symbol, self.value = own[self.name], self.model.values.get(own[self.name])
         else:
@@ -162,7 +102,7 @@ class Curve:
         return usual if usual.is_integer or admits(usual, known) else sp.Symbol(self.name, real=True), known
 
     def _spans(self, calls: Iterable[Call]) -> list[tuple[Node, Span]]:
-        reader = _Inside(self._queries, self._names)
+        reader = Inside(self._queries, self._names)
         reader.names[self.name], reader.spans = VARIABLES.get(self.name, sp.Symbol(self.name, positive=True)), []
         for call in calls:
             with suppress(LcderiveError):  # said when it is read in earnest
@@ -170,22 +110,20 @@ class Curve:
         return reader.spans
 
     def _solve(self, model: Model, asked: Iterable[str] = (), *, guide: Point | None = None) -> Queries:
-        """For the Family. An argument or a price leaves the solution as it is."""
-        place = model.values.get(self.symbol, self.symbol) if self.is_parameter else self.symbol
-        if not self.is_parameter:
-            return self._reader(self._queries, place)
+        """For the Family, which only a parameter needs."""
         if self._queries.solve is None:
             raise Unsupported("This needs the model solved at other values, which cannot be done here.")
-        return self._reader(self._queries.solve(model, asked, guide=guide), place)
+        return self._reader(self._queries.solve(model, asked, guide=guide), self.symbol)
 
-    def _reader(self, solved: Queries, place: sp.Expr, in_cases: bool = True) -> Queries:
+    def _reader(self, solved: Queries, place: sp.Expr, has_cases: bool = True) -> Queries:
+        """An argument or a price is put at the `place`, and leaves the solution as it is."""
+        roaming = (*self._roaming, *[self.symbol] * has_cases)
         if self.is_parameter:
-            return _Inside(solved, self._names, (*self._roaming, *[self.symbol] * in_cases))
-        # A price is a parameter of the model, though not of its solution.
+            return Inside(solved, self._names, roaming)
         solved, priced = copy(solved), {symbol: place for symbol in self.model.parameters if symbol.name == self.name}
         values = {symbol: value for symbol, value in {**self.model.values, **priced}.items() if value != symbol}
         solved.model = replace(self.model, values=values)
-        reader = _Inside(solved, self._names, (*self._roaming, *[self.symbol] * in_cases))
+        reader = Inside(solved, self._names, roaming)
         reader.names[self.name] = place
         return reader
 
@@ -193,7 +131,7 @@ class Curve:
         """The value that the name is to tend to, which may be written in the other parameters."""
         if Name(self.name) in syntax.walk(end):
             raise InputError(f"The value that {self.name} tends to cannot be written in {self.name}.")
-        reader = _Inside(self._queries, self._names)
+        reader = Inside(self._queries, self._names)
         pairs = (pair for each in self.model.quantities for pair in each.parameters)
         named = {**dict(pairs), **{symbol.name: symbol for symbol in self.model.parameters}}
         reader.names |= {name: value.xreplace(self._family.model.values) for name, value in named.items()}
@@ -206,7 +144,7 @@ class Curve:
 
     def as_it_stands(self) -> Formula:
         """For a name with no value: the formula in the solution at hand, for the inside of an argument's range."""
-        reader = self._reader(self._queries, self.symbol, in_cases=False)
+        reader = self._reader(self._queries, self.symbol, has_cases=False)
         value = self._one_value(reader.value(self.text))
         if reason := self._hides(value):
             raise Unsupported(f"{self.text} depends on {self.name} through {reason}, which has no formula in it.")
@@ -252,36 +190,26 @@ class Curve:
 
     def _moves_rightly(self, formula: Formula, near: Point) -> bool:
         """A computed number in it might have been found at the point that was only meant to choose the case."""
-        for side in (1, -1):
-            point = {
-                **near,
-                self.symbol: near[self.symbol]
-                + side * (1 if self.symbol.is_integer else NUDGE * self.scale(near[self.symbol])),
-            }
+        step = 1 if self.is_whole else NUDGE * self.scale(near[self.symbol])
+        for place in (near[self.symbol] + step, near[self.symbol] - step):
+            domain, fixed = Domain().given(*formula.conditions), {**near, self.symbol: place}
             with suppress(LcderiveError):
-                if Domain(conditions=formula.conditions).first_broken(point) is None:
-                    point = next(Domain().given(*formula.conditions).points(self.others, point), point)
-                    afresh = self._family.solved_at(point).value(self.text)
-                    point = next(Domain().points(afresh.free_symbols, point))
-                    return refine(formula.value, COMPARED_BITS, point)[0].overlaps(
-                        refine(afresh, COMPARED_BITS, point)[0]
-                    )
+                if point := next(domain.points(formula.value.free_symbols | self.others, fixed), None):
+                    afresh = self.afresh(place, {symbol: point[symbol] for symbol in self.others})
+                    first, second = (refine(each, COMPARED_BITS, point)[0] for each in (formula.value, afresh))
+                    return first.overlaps(second)
         return False
 
     def afresh(self, place: sp.Expr, others: Point | None = None) -> sp.Expr:
         """With the refusals of the model at that value."""
-        if others:
-            return self._solved_with(place, others)
-        if place not in self._values:
-            self._values[place] = self._solved_with(place, {})
-        return self._values[place]
-
-    def _solved_with(self, place: sp.Expr, others: Point) -> sp.Expr:
-        if not self.is_parameter:
-            return self._one_value(self._reader(self._queries, place).value(self.text))
-        if place == self.value and not others and self.model is self._queries.model:
-            return self._one_value(self._reader(self._queries, place).value(self.text))
-        return self._one_value(self._family.solved_at({**others, self.symbol: place}).value(self.text))
+        if (key := (place, *(others or {}).items())) not in self._values:
+            is_at_hand = place == self.value and not others and self.model is self._queries.model
+            if is_at_hand or not self.is_parameter:
+                solved = self._reader(self._queries, place)
+            else:
+                solved = self._family.solved_at({**(others or {}), self.symbol: place})
+            self._values[key] = self._one_value(solved.value(self.text))
+        return self._values[key]
 
     @cached_property
     def others(self) -> frozenset[sp.Symbol]:
@@ -309,11 +237,11 @@ class Curve:
     def scale(place: sp.Expr) -> sp.Expr:
         """A power of two of about its size."""
         size = abs(refine(place, 8)[0].real) if place.is_number and place.is_finite else None
-        return sp.Integer(2) ** round(float(size.log()) / 0.6931) if size is not None and size > 0 else sp.S.One
+        return sp.Integer(2) ** round(float(size.log()) / log(2)) if size is not None and size > 0 else sp.S.One
 
     def largest(self) -> sp.Expr:
         """A power of two beyond the numbers of the model and of the text, where a far end can be said to begin."""
         typed = (part.value for part in syntax.walk(self._queries.parsed(self.text)) if isinstance(part, syntax.Number))
-        described = without_definitions(self._family.model).substituted()._expressions()
+        described = expressions_in(without_definitions(self._family.model).substituted())
         numbers = [*map(sp.Rational, typed), *(number for part in described for number in part.atoms(sp.Rational))]
         return 2 * self.scale(max(map(abs, [sp.S.One, *numbers])))
