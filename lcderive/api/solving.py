@@ -1,6 +1,5 @@
 """Solves a model in as many of its symbols as its theory can keep."""
 
-import re
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -15,11 +14,11 @@ from lcderive.laws.distribution import Distribution
 from lcderive.model import syntax
 from lcderive.model.base import Model
 from lcderive.model.general_laws import with_moments
-from lcderive.model.operations import is_operation, taken, with_operations
+from lcderive.model.operations import is_operation, taken, with_definitions, with_operations
 from lcderive.model.parameters import refuse_unspecified
 from lcderive.model.quantity_names import with_quotes
 from lcderive.model.syntax import Node
-from lcderive.model.ties import moved_by, untied
+from lcderive.model.ties import untied
 from lcderive.rules.over_time import steady_part
 from lcderive.rules.queries import Queries
 from lcderive.rules.solution import with_values_of
@@ -41,7 +40,7 @@ def with_values_put_in(
 def solved(model: Model, named: Model, asked: Iterable[str], is_timed: bool = False) -> Queries:
     """`named` is the same model with the names and values that a request may use."""
     # A limit in a parameter needs no steady state at the value that the parameter has.
-    is_limit = bool(with_operations(_with_definitions(named, asked := tuple(asked)), ["limit"]))
+    is_limit = bool(with_operations(with_definitions(named, asked := tuple(asked)), ["limit"]))
     queries = Queries(theories.solve_lazily(model, is_limit), named, with_values_put_in, _operated)
     if any(map(queries.is_over_time, asked)):
         refuse_unspecified(model, "A question about time")
@@ -56,7 +55,7 @@ def with_moving_names(model: Model, texts: Iterable[str]) -> tuple[Model, set[sp
     A limit is taken without its parameter's value where there is no steady state at that.
     """
     found = []
-    for text in with_operations(_with_definitions(model, texts := tuple(texts))):
+    for text in with_operations(with_definitions(model, texts := tuple(texts))):
         with suppress(InputError):  # said when it is read in earnest
             tree = syntax.parse(with_quotes(text, model, Distribution.OFFERED))
             found += [(taken(node), tree) for node in syntax.walk(tree) if is_operation(node)]
@@ -64,11 +63,6 @@ def with_moving_names(model: Model, texts: Iterable[str]) -> tuple[Model, set[sp
         return model, set()
     names = [each.name for each, _ in found]
     words = (part.name for _, tree in found for part in syntax.walk(tree) if isinstance(part, syntax.Name))
-    for name in names:
-        if others := sorted(set(names) & moved_by(model, name).keys()):
-            raise Unsupported(
-                f"{others[0]} is written in {name}, so one document cannot move each. Ask for them apart."
-            )
     model = untied(with_moments(model, words), *names)
     moving = {symbol for symbol in model.parameters if symbol.name in names}
     if limited := {s for s in moving if all(each.end is not None for each, _ in found if each.name == s.name)}:
@@ -79,14 +73,6 @@ def with_moving_names(model: Model, texts: Iterable[str]) -> tuple[Model, set[sp
         except Unsupported:
             pass
     return model, moving
-
-
-def _with_definitions(model: Model, texts: Iterable[str]) -> list[str]:
-    """The texts, and those of the user's own quantities that they use."""
-    found, own = list(texts), {each.name: each.text for each in model.quantities if each.name}
-    for text in found if own else ():
-        found += [own.pop(word) for word in dict.fromkeys(re.findall(r"\w+", text)) if word in own]
-    return found
 
 
 def _operated(queries: Queries, node: Node, bound: Mapping[str, sp.Symbol]) -> sp.Expr:

@@ -59,13 +59,18 @@ class Probability(Unknown):
     """P(event), or P(event | condition) with a second argument."""
 
 
-class Rate(Unknown):
-    """`Rate(quantity, symbol)`: a derivative in a symbol that the names in the quantity may hide."""
-
-    keeps_its_names = True  # it is not the same once a value is put for the symbol
-
-
-class LimitOf(Unknown):
-    """`LimitOf(quantity, symbol, end, side)`: the same for a limit, from above (1), below (-1) or both sides (0)."""
+class _Taken(Unknown):
+    """It is not the same once a name in it is written out, or a value is put for its symbol."""
 
     keeps_its_names = True
+
+    def _eval_subs(self, old: sp.Basic, new: sp.Basic) -> sp.Expr:
+        return self
+
+
+class Rate(_Taken):
+    """`Rate(quantity, symbol)`: a derivative in a symbol that the names in the quantity may hide."""
+
+
+class LimitOf(_Taken):
+    """`LimitOf(quantity, symbol, end, side)`: the same for a limit, from above (1), below (-1) or both sides (0)."""

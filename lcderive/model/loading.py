@@ -20,6 +20,7 @@ from lcderive.model.kendall import kendall_description, looks_like_kendall
 from lcderive.model.law_reading import law_named
 from lcderive.model.laws import Law
 from lcderive.model.notes import misplaced_keys, notes_on
+from lcderive.model.operations import moving_names
 from lcderive.model.parameters import UnknownParameter, with_parameters
 from lcderive.model.reading import kind_of, read_field, read_record
 from lcderive.model.ties import live_ties
@@ -56,7 +57,7 @@ def load_model(
     model = _started(read_record(kind, entry), from_user, from_file)
     model = with_their_parameters(model, from_file | from_user, used_in)
     try:
-        model = with_parameters(model, from_file if own_values else {}, from_user)
+        model = with_parameters(model, from_file if own_values else _ties_that_move(model, from_file), from_user)
     except UnknownParameter as unknown:
         if unknown.name != "start":
             raise
@@ -68,6 +69,15 @@ def load_model(
     for text in notes_on(model, from_file | from_user):
         note(text)
     return model if model.title else replace(model, title=_plain_title(model))
+
+
+def _ties_that_move(model: Model, from_file: Mapping[str, Entry]) -> dict[str, Entry]:
+    """Those that a derivative or a limit follows are a part of its meaning, and so are kept when values are not."""
+    moving, kept = moving_names(each.text for each in model.quantities), dict[str, Entry]()
+    for _ in from_file if moving else ():
+        used = {name: set(map(str, entry.expression().free_symbols)) for name, entry in from_file.items()}
+        kept = {name: from_file[name] for name in used.keys() - moving if used[name] & {*moving, *kept}}
+    return kept
 
 
 def _started(model: Model, from_user: dict[str, Entry], from_file: Mapping[str, Entry]) -> Model:

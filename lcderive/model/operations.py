@@ -2,12 +2,15 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 
 from lcderive.errors import InputError
 from lcderive.model import syntax
+from lcderive.model.base import Model
 from lcderive.model.expressions import wrong_count
 from lcderive.model.syntax import Call, Name, Node
+from lcderive.model.tokens import tokenize
 
 USAGES = {"diff": "diff(QUANTITY, NAME)", "limit": "limit(QUANTITY, NAME, VALUE)"}
 _INVERSES = {("*", "reciprocal"): "/", ("+", "negative"): "-"}
@@ -30,6 +33,31 @@ def is_operation(node: Node) -> bool:
 def with_operations(texts: Iterable[str], words: Iterable[str] = USAGES) -> list[str]:
     """Those of the texts that call one."""
     return [text for text in texts if re.search(rf"(?<![^\W\d])(?<!\.)({'|'.join(words)})\s*\(", text, re.IGNORECASE)]
+
+
+def with_definitions(model: Model, texts: Iterable[str]) -> list[str]:
+    """The texts, and those of the user's own quantities that they use."""
+    found, own = list(texts), {each.name: each.text for each in model.quantities if each.name}
+    for text in found if own else ():
+        found += [own.pop(word) for word in dict.fromkeys(re.findall(r"\w+", text)) if word in own]
+    return found
+
+
+def moving_names(texts: Iterable[str]) -> set[str]:
+    """The NAME of each that they call. They need not be single expressions: a claim will do."""
+    found = set()
+    for text in with_operations(texts):
+        with suppress(InputError):  # said when it is read in earnest
+            words, waiting = [token.text for token in tokenize(text)], list[bool]()
+            for before, word, after in zip(["", *words], words, words[1:], strict=False):
+                if word in ("(", "["):
+                    waiting.append(before.lower() in USAGES)
+                elif word in (")", "]"):
+                    del waiting[-1:]
+                elif word == "," and waiting and waiting[-1]:
+                    found.add(after)
+                    waiting[-1] = False
+    return found
 
 
 def taken(node: Node) -> Taken:

@@ -10,6 +10,7 @@ from typing import TypeVar
 
 import sympy as sp
 
+from lcderive.errors import Unsupported
 from lcderive.model.base import Definition, Model
 from lcderive.model.functions import with_values
 from lcderive.model.symbols import settled
@@ -56,6 +57,9 @@ def untied(model: AnyModel, *names: str) -> AnyModel:
     """
     if not model.ties:
         return model
+    for name in names:
+        if others := sorted(moved_by(model, name).keys() & set(names)):
+            raise Unsupported(f"{others[0]} is written in {name}, so the two cannot both move. Ask for them apart.")
     formulas, numbers = moved_by(model, *names), _live(model)[1]
     own = {symbol.name: symbol for symbol in model.parameters}
     used = {symbol for formula in formulas.values() for symbol in formula.free_symbols}

@@ -36,11 +36,11 @@ class Answers:
         self.steps += [step for found in self._implied.values() for step in found.steps]
         asks = dict.fromkeys((*working.asks, *(ask for each in wanted for ask in each.asks)))
         self._found: dict[Asked, Found | None] = {}
+        self._combined: dict[str, Found] = {}
         self._checks: list[Callable[[], Step | None]] = []
         for ask in asks:
             self._found[ask] = self._operated(ask) if isinstance(ask, Operated) else self._derived(ask)
-        self._combined: dict[str, Found] = {}
-        for each in (each for each in wanted if each.only is None):
+        for each in (each for each in wanted if each.only is None and each.text not in self._combined):
             self._combined[each.text] = self._arithmetic(each)
 
     def _value(self, wanted: Wanted) -> sp.Expr | None:
@@ -88,7 +88,10 @@ class Answers:
         from lcderive.rules.calculus.steps import operation_steps
 
         parts = {each: self._found[each] or Found(sp.Symbol(each.text, real=True), ()) for each in ask.parts}
-        found, check = operation_steps(self._features, ask, parts)
+        own = next((each for each in self._wanted if each.only is None and ask.own_name == each.text), None)
+        if own and own.text not in self._combined:
+            self._combined[own.text] = self._arithmetic(own)
+        found, check = operation_steps(self._features, ask, parts, self._combined[own.text] if own else None)
         self._checks += [check] if self._numeric else []
         self.steps += filter(None, (*found.steps, None if self._numeric else check()))
         return found
@@ -110,6 +113,7 @@ class Answers:
         text = "The quantity asked for is" if wanted.name is None else "By its definition,"
         closed = {ask: self._closed_form(ask) for ask in wanted.asks}
         values = short(wanted.formula({ask: value[0] for ask, value in closed.items()})) if all(closed.values()) else []
+        values = [sp.signsimp(value) for value in values] if formula.is_Mul and formula.has(Rate, LimitOf) else values
         working.section(HEADING)
         step = working.worked_out(
             equation(left, formula), ARITHMETIC, text, *values,

@@ -23,8 +23,10 @@ from lcderive.laws.passage import defects_unsaid
 from lcderive.model.base import Model
 from lcderive.model.expressions import build
 from lcderive.model.general_laws import with_moments
+from lcderive.model.operations import moving_names, with_definitions
 from lcderive.model.quantity_names import with_quotes
 from lcderive.model.syntax import Comparison, Name, walk
+from lcderive.model.ties import untied
 from lcderive.model.tokens import ascii_spelling
 from lcderive.model.writing import write_expression
 from lcderive.rules.queries import Queries
@@ -47,6 +49,7 @@ def check(model: Model, *claims: str | sp.Basic, fixed: Collection[str] = ()) ->
     """
     texts = sentences(with_quotes(_as_text(claim), model, Distribution.OFFERED) for claim in claims)
     model = with_moments(model, re.findall(r"\w+", ascii_spelling(" ".join(texts))))
+    model = untied(model, *moving_names(with_definitions(model, texts)))
     solutions, refusal = Solutions(model), None
     try:
         example = solutions.example()

@@ -153,6 +153,17 @@ def test_own_quantities_and_prices():
     assert (d["margin"], d["diff(margin, h)"]) == (-1, sp.Rational(-1, 4))
 
 
+def test_a_tie_in_a_file_is_followed_in_symbols_in_claims_and_in_a_whole_document():
+    model = {"kind": "queue", "arrival": "Exp(lambda)", "service": "Exp(mu)"}
+    model["parameters"] = {"lambda": "rho*mu", "rho": 0.5, "mu": 2}
+    model["quantities"] = {"cost": "3*L + mu", "margin": "diff(cost, rho)", "heavy": "limit((1 - rho)*cost, rho, 1)"}
+    assert evaluate(load_model(model, own_values=False), ["heavy"]).answers["heavy"].text == "3"
+    d = lcderive.derive(model)
+    assert d.check("diff(Wq, mu) = -rho/(mu^2*(1 - rho))")
+    assert not list(doubts(d.document))
+    assert {each.name: each.value for each in d.document.results}["margin"] == "12"
+
+
 def test_claims():
     d = lcderive.derive("M/M/1")
     assert d.check("diff(wait.cdf(x), x) = wait.pdf(x)", "limit((1 - lambda/mu)*Wq, lambda, mu) = 1/mu")

@@ -41,12 +41,14 @@ TABLE_DIGITS, MOST_ROWS = 10, 5
 Check = Callable[[], Step | None]
 
 
-def operation_steps(features: Features, ask: Operated, parts: Mapping[Asked, Found]) -> tuple[Found, Check]:
-    """`parts` are the quantities inside it, as the document has derived them.
+def operation_steps(
+    features: Features, ask: Operated, parts: Mapping[Asked, Found], own: Found | None
+) -> tuple[Found, Check]:
+    """`parts` are the quantities inside it, as the document has derived them, and `own` the whole, if it has that too.
 
     With what writes its second route, which must wait for the values of any roots.
     """
-    return _Telling(features, ask, parts).state()
+    return _Telling(features, ask, parts).state(own)
 
 
 class _Telling:
@@ -72,10 +74,10 @@ class _Telling:
         own = {s.name: s for s in self.working.domain.parameters} | self.symbols
         return substitute(formula, {s: own[s.name] for s in formula.free_symbols if own.get(s.name, s) != s})
 
-    def state(self) -> tuple[Found, Check]:
+    def state(self, own: Found | None) -> tuple[Found, Check]:
         working, is_limit = self.working, self.ask.end is not None
         working.section("The limit" if is_limit else "The derivative")
-        quantity = self._quantity()
+        quantity = self._quantity(own)
         left = self._left(quantity.left)
         found = None
         if self._is_in_symbols and is_limit:
@@ -109,7 +111,7 @@ class _Telling:
         tests = map(self._in_own_symbols, self.outcome.conditions)
         return sp.And(*(test for test in tests if test.free_symbols and test.free_symbols <= variables))
 
-    def _quantity(self) -> Found:
+    def _quantity(self, own: Found | None) -> Found:
         steps = tuple(step for found in self.parts.values() for step in found.steps)
         settings = {a: self._in_own_symbols(b) for found in self.parts.values() for a, b in found.settings.items()}
         settings = {name: value for name, value in settings.items() if name != value}
@@ -119,7 +121,10 @@ class _Telling:
         if self.ask.own_name is None:
             return Found(self.formula, steps, settings)
         name = sp.Symbol(self.ask.own_name, real=True)
-        if variables := sorted(self.formula.free_symbols & self.working.domain.variables, key=str):
+        variables = sorted(self.formula.free_symbols & self.working.domain.variables, key=str)
+        if own and not variables:
+            return Found(own.left, (*own.steps, *steps), settings)
+        if variables:
             name = sp.Function(name.name)(*variables)
         statement = equation(name, self.formula)
         step = self.working.once(
