@@ -8,7 +8,7 @@ import sympy as sp
 
 from lcderive.algebra.digits import as_float
 from lcderive.algebra.normal_form import Algebra
-from lcderive.errors import NeedsValues
+from lcderive.errors import NeedsValues, Unsupported
 from lcderive.laws.distribution import Distribution
 
 if TYPE_CHECKING:
@@ -66,6 +66,15 @@ class Combined(Distribution):
         return (self.exact_asymptote or self.spread().asymptote)(algebra)
 
 
+def _has_listed_atoms(law: Distribution) -> bool:
+    """If not, only the law itself knows how to add up over them."""
+    try:
+        law.atoms()
+    except Unsupported:
+        return False
+    return True
+
+
 class Shifted(Distribution):
     """A random variable plus a constant."""
 
@@ -86,6 +95,11 @@ class Shifted(Distribution):
 
     def _tail(self, x: sp.Expr) -> sp.Expr:
         return self.law.sf(x - self.shift)
+
+    def _expectation(self, g: "Function") -> sp.Expr:
+        if _has_listed_atoms(self.law):
+            return super()._expectation(g)
+        return self.law._expectation(g.under(self.law, shift=self.shift))
 
     def _quantile(self, p: sp.Expr) -> sp.Expr:
         return self.law.ppf(p) + self.shift
@@ -135,6 +149,9 @@ class Mirrored(Distribution):
 
     def _tail(self, x: sp.Expr) -> sp.Expr:
         return self.law.cdf(self.top - x) - self.atom(x)
+
+    def _expectation(self, g: "Function") -> sp.Expr:
+        return self.law._expectation(g.under(self.law, shift=self.top, scale=sp.S.NegativeOne))
 
     def _quantile(self, p: sp.Expr) -> sp.Expr:
         """The two agree unless 1 - p is a height at which the other's distribution function is flat."""

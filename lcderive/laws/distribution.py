@@ -5,6 +5,7 @@ quantiles are dealt with here. At a symbolic point the answer is the formula for
 """
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from fractions import Fraction
 from functools import cache
 from math import isinf
@@ -171,10 +172,14 @@ class Distribution:
         return mean(self, function, domain or Domain(), self._expectation)
 
     def _expectation(self, g: "Function") -> sp.Expr:
+        from lcderive.laws.expected.function import Untold
         from lcderive.laws.expected.routes import by_law, by_moments_or
 
         def otherwise(own: "Function") -> sp.Expr:
-            return by_law(own) if (law := self._in_full()) is self else law._expectation(own.under(law))
+            with suppress(Untold):  # this form may have the moments that tell
+                if (law := self._in_full()) is not self:
+                    return law._expectation(own.under(law))
+            return by_law(own)
 
         return by_moments_or(otherwise, g)
 

@@ -1,6 +1,7 @@
 """A sum of Poisson jumps whose sizes are whole multiples of one step."""
 
 from collections.abc import Mapping, Sequence
+from math import comb
 from typing import TYPE_CHECKING
 
 import sympy as sp
@@ -10,6 +11,7 @@ from lcderive.errors import Unsupported
 from lcderive.laws.distribution import Distribution
 
 if TYPE_CHECKING:
+    from lcderive.laws.expected.function import Function
     from lcderive.laws.tails.asymptote import Asymptote
 
 MOST_STEPS = 3000
@@ -42,6 +44,21 @@ class StepCount(Distribution):
     def _mass(self, n: sp.Expr) -> sp.Expr:
         return self._of(n, n)
 
+    def _moment(self, order: int) -> sp.Expr:
+        """The cumulant of order j is the sum of mean·size^j."""
+        moments = [sp.S.One]
+        for k in range(1, order + 1):
+            parts = (
+                (comb(k - 1, j - 1) * size**j, mean, j) for j in range(1, k + 1) for size, mean in self.means.items()
+            )
+            moments.append(sp.expand(sp.Add(*(weight * mean * moments[k - j] for weight, mean, j in parts))))
+        return moments[order]
+
+    def _transform(self, s: sp.Expr) -> sp.Expr:
+        return sp.exp(sp.Add(*(mean * (sp.exp(-s * size) - 1) for size, mean in self.means.items())))
+
+    _transform_below_zero = _transform
+
     def _tail(self, x: sp.Expr) -> sp.Expr:
         return 1 - self._of(sp.S.Zero, x)
 
@@ -68,6 +85,9 @@ class OnLattice(Distribution):
 
     def _tail(self, x: sp.Expr) -> sp.Expr:
         return self.count.sf(x / self.step)
+
+    def _expectation(self, g: "Function") -> sp.Expr:
+        return self.count._expectation(g.under(self.count, scale=self.step))
 
     def _quantile(self, p: sp.Expr) -> sp.Expr:
         return self.step * self.count.ppf(p)

@@ -1,7 +1,7 @@
 """expect(...): against integrals and sums done by hand, and each route against another."""
 
 from functools import cache, partial
-from math import e, exp, log, pi, sin
+from math import e, exp, factorial, log, pi, sin
 
 import pytest
 import sympy as sp
@@ -131,6 +131,13 @@ def test_a_time_that_may_be_infinite_counts_with_the_limit():
     # Bachelier's density, for a drift of 1/2 and a variance of 4.
     wanted = 2 - quad(lambda t: (2 - t) * exp(-((1 + t / 2) ** 2) / (8 * t)) / (8 * pi * t**3) ** 0.5, 0, 2)[0]
     assert float(time.expect(sp.Min(x, 2))) == pytest.approx(wanted, rel=1e-8)
+
+
+def test_a_level_on_a_moving_lattice():
+    jump = {"rate": 2, "direction": "up", "size": "Det(1/3)"}
+    model = lcderive.derive({"level": {"lower": "-oo", "decay": "1/2", "start": 0}, "jump": [jump]})
+    wanted = sum(max(k / 3 - 1 / 2, 0) * exp(-2) * 2**k / factorial(k) for k in range(40))
+    assert float(model["at(1).expect(max(x, 0))"]) == pytest.approx(wanted, rel=1e-12)
 
 
 def test_python_takes_text_expressions_and_functions():

@@ -15,7 +15,6 @@ from lcderive.algebra.mode_sums import Mode, ModeSum
 from lcderive.algebra.nodes import SumOverRoots, plain
 from lcderive.algebra.pieces import bound_name, joined_powers
 from lcderive.algebra.stretch import Stretch
-from lcderive.errors import Unsupported
 from lcderive.laws.expected.function import ONE, ZERO, Function, X, separated, signed_infinity, terms_of, total
 from lcderive.laws.expected.moments import from_the_tail, is_bounded, rate_of
 
@@ -91,12 +90,12 @@ def _at_end(g: Function, cell: Cell, upper: bool) -> sp.Expr:
     if test is None and end.is_infinite:
         return from_the_tail(g, 1 if upper else -1)
     if test is None or growth is None:
-        raise Unsupported(f"It cannot be told whether the mean of {g.text()} is finite.")
+        raise g.untold()
     if test == sp.false:
         return signed_infinity(growth.coefficient, g.domain)
     if decided(test, g.domain, needed=True):
         return ZERO
-    raise Unsupported(f"It cannot be told whether the mean of {g.text()} is finite.")
+    raise g.untold()
 
 
 def _is_finite_at(formula: sp.Expr, stretch: Stretch, upper: bool) -> bool:

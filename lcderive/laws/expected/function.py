@@ -28,6 +28,10 @@ X = sp.Dummy("x", real=True)
 BOTH_WAYS = "This mean does not exist: it diverges to +oo in one place and to -oo in another."
 
 
+class Untold(Unsupported):
+    """The law does not show whether the mean is finite."""
+
+
 class Term(NamedTuple):
     """weight·x^power·exp(rate·x)."""
 
@@ -87,17 +91,29 @@ class Function:
     law: Readable
     domain: Domain
     stairs: tuple[sp.Expr, ...] = ()
+    # For messages: the user's letter, the formula as it was asked, and the user's variable in terms of X.
+    letter: str = "x"
+    asked: str = ""
+    level: sp.Expr = X
 
-    def under(self, law: Readable) -> "Function":
-        return replace(self, law=law)
+    def under(self, law: Readable, shift: sp.Expr = ZERO, scale: sp.Expr = ONE) -> "Function":
+        """Where the variable is shift + scale·Y, and Y has this law."""
+        moved = shift + scale * X
+        formula = self.formula if moved == X else substitute(self.formula, {X: moved})
+        return replace(self, formula=formula, law=law, level=self.level.xreplace({X: moved}), asked=self.text())
 
     @property
     def symbols(self) -> set[sp.Basic]:
         return self.formula.free_symbols - {X}
 
-    def text(self, formula: sp.Expr | None = None) -> str:
-        shown = self.formula if formula is None else formula
-        return write_expression(shown.xreplace({X: COUNT if self.law.discrete else LEVEL}))
+    def text(self) -> str:
+        return self.asked or write_expression(self.formula.xreplace({X: COUNT if self.letter == "n" else LEVEL}))
+
+    def untold(self) -> Untold:
+        return Untold(f"It cannot be told whether the mean of {self.text()} is finite.")
+
+    def _written(self, point: sp.Expr) -> str:
+        return write_expression(self.level.xreplace({X: point}))
 
     @cached_property
     def support(self) -> Stretch:
@@ -113,7 +129,7 @@ class Function:
 
     def require_real(self, stretch: Stretch, formula: sp.Expr) -> None:
         if not is_real_on(formula, stretch):
-            ends = " and ".join(write_expression(end) for end in (stretch.low, stretch.high))
+            ends = " and ".join(self._written(end) for end in (stretch.low, stretch.high))
             raise InputError(f"This mean does not exist: {self.text()} is no real number between {ends}.")
 
     def at(self, point: sp.Expr) -> sp.Expr | None:
@@ -136,7 +152,7 @@ class Function:
             return value * mass
         if self.algebra.is_zero(mass):
             return ZERO
-        letter, place = "n" if self.law.discrete else "x", write_expression(point)
+        letter, place = self.letter, self._written(point)
         raise InputError(
             f"This mean does not exist: {self.text()} has no value at {letter} = {place}, where the variable is with "
             f"positive probability. To leave that point out, write ... if {letter} != {place} else 0."

@@ -112,7 +112,7 @@ def from_the_tail(g: Function, side: int) -> sp.Expr:
     else:
         if len(found) == 1:
             return found.pop()
-    raise Unsupported(f"It cannot be told whether the mean of {g.text()} is finite.")
+    raise g.untold()
 
 
 def _converges_by_terms(g: Function, formula: sp.Expr, side: int) -> bool:

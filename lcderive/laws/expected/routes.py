@@ -39,7 +39,8 @@ def mean(law: Readable, function: sp.Expr, domain: Domain, route: Route) -> sp.E
     formula = _plainer(substitute(plain(function), {LEVEL: X, COUNT: X}), law.discrete, domain)
     if X not in formula.free_symbols:
         return formula
-    return by_cases(lambda own: _tidied(g := Function(formula, law, own), route(g)), domain)
+    letter = "n" if function.has(COUNT) else "x"
+    return by_cases(lambda own: _tidied(g := Function(formula, law, own, letter=letter), route(g)), domain)
 
 
 def _plainer(formula: sp.Expr, discrete: bool, domain: Domain) -> sp.Expr:
@@ -90,7 +91,7 @@ def by_law(g: Function, formulas: bool = True) -> sp.Expr:
     if g.law.discrete:
         return by_masses(g, formulas)
     if (step := g.law.spacing) is not None:
-        return by_masses(Function(substitute(g.formula, {X: step * X}), Multiples(g.law, step), g.domain))
+        return by_masses(g.under(Multiples(g.law, step), scale=step))
     try:
         formula = density.density_of(g) if formulas else None
         if formula is not None:

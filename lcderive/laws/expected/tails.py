@@ -91,7 +91,7 @@ def _at_pole(g: Function, stretch: Stretch, formula: sp.Expr, upper: bool) -> sp
         and is_below(ZERO, height, g.domain)
     ):
         return limit
-    raise Unsupported(f"It cannot be told whether the mean of {g.text()} is finite.")
+    raise g.untold()
 
 
 def _integral(g: Function, slope: sp.Expr, low: sp.Expr, high: sp.Expr, less: sp.Expr, beside: arb | None) -> sp.Expr:
