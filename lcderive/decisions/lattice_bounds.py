@@ -9,11 +9,11 @@ from math import isinf
 import sympy as sp
 from flint import arb, ctx
 
-from lcderive.algebra.domain import Point
+from lcderive.algebra.domain import Point, conditions_on
 from lcderive.algebra.intervals import ALL, Interval, Intervals, around, of_number, signs_in
 from lcderive.algebra.sign_changes import inside
 from lcderive.decisions.lattice import Box, End, Fault, Means, Reason, exactly
-from lcderive.decisions.outlines import Measure, Outline, outline_of
+from lcderive.decisions.outlines import Measure, Outline, outline_of, unassuming
 from lcderive.decisions.problem import Decision, Terms
 from lcderive.decisions.trends import Trend, adds_servers, trend_of
 from lcderive.errors import LcderiveError, NoSteadyState
@@ -38,6 +38,7 @@ class Bounds:
         self.decision, self._model = decision, decision.family.model
         self.wholes = tuple(each for each in decision.ranges if each.is_whole)
         self._reals = tuple(each for each in decision.ranges if not each.is_whole)
+        self.plain = unassuming(decision)
         self._constants: dict[sp.Basic, Interval | None] = {}
         self._solved: dict[frozenset, Queries | LcderiveError | TooLong] = {}
         self._corners: dict[tuple[sp.Symbol, frozenset], Interval] = {}
@@ -79,7 +80,8 @@ class Bounds:
 
     def _sides(self, box: Box) -> dict[sp.Basic, Interval]:
         sides = {each.symbol: around(map(arb, side)) for each, side in zip(self.wholes, box.sides, strict=True)}
-        return sides | {each.symbol: of_number(each.low) | of_number(each.high) for each in self._reals}
+        sides |= {each.symbol: of_number(each.low) | of_number(each.high) for each in self._reals}
+        return sides | {self.plain[symbol]: side for symbol, side in sides.items()}
 
     def _judged(self, terms: Terms, over: Intervals, means: Means) -> arb | Reason:
         for constraint, margin in zip(self.decision.constraints, terms.margins, strict=True):
@@ -108,7 +110,11 @@ class Bounds:
 
     def plain_value(self, box: Box) -> sp.Expr | None:
         """Of an objective that needs no solving and is the same all over the box."""
-        pinned = {s.symbol: exactly(low) for s, (low, high) in zip(self.wholes, box.sides, strict=True) if low == high}
+        pinned = {
+            self.plain[s.symbol]: exactly(low)
+            for s, (low, high) in zip(self.wholes, box.sides, strict=True)
+            if low == high
+        }
         if self.outline and (objective := self.outline.terms.objective).free_symbols <= pinned.keys():
             return value if (value := objective.xreplace(pinned)).is_real else None
         return None
@@ -143,7 +149,18 @@ class Bounds:
         needs = (*self.formulas.conditions, *(sp.Ne(border, 0, evaluate=False) for border in self.formulas.borders))
         wholes = {each.symbol: sp.Dummy(integer=True) for each in self.wholes}
         others = (need for need in needs if need not in (*self.needs, *self.formulas.stability))
-        return [need for need in others if not (isinstance(need, sp.Eq) and need.xreplace(wholes) == sp.true)]
+        signs = (
+            test
+            for symbol in self.decision.symbols
+            for test in conditions_on(symbol, real=False)
+            if not isinstance(test, sp.Eq)
+        )
+        # The end of a real range is too often 0, where a rate makes no model.
+        kept = [
+            test if test.has(*wholes) or not isinstance(test, sp.Gt) else sp.Ge(*test.args, evaluate=False)
+            for test in signs
+        ]
+        return kept + [need for need in others if not (isinstance(need, sp.Eq) and need.xreplace(wholes) == sp.true)]
 
     def _by_formulas(self, box: Box) -> arb | Reason:
         with ctx.workprec(BITS):

@@ -75,9 +75,14 @@ class Outline:
     reader: Queries
 
 
+def unassuming(decision: Decision) -> dict[sp.Symbol, sp.Symbol]:
+    """The symbols of an outline. A range may reach past what the model assumes of its own, as to k = 0."""
+    return {symbol: sp.Symbol(symbol.name, real=True) for symbol in decision.symbols}
+
+
 def outline_of(decision: Decision, solved: Queries) -> Outline | None:
     """Any solution of the model tells which names are quantities."""
-    model = decision.family.model
+    model, plain = decision.family.model, unassuming(decision)
     reader, stand_ins = Queries(solved.solution, model), dict[Node, sp.Symbol]()
 
     def resolve(node: Node) -> sp.Basic | None:
@@ -86,7 +91,10 @@ def outline_of(decision: Decision, solved: Queries) -> Outline | None:
 
     with suppress(LcderiveError):  # it is said at the first point that is tried
         trees = [reader.parsed(text) for text in decision.texts]
-        values = tuple(Builder(reader.names, {"positive": True}, resolve).build(tree) for tree in trees)
+        names = {
+            name: each.xreplace(plain) if isinstance(each, sp.Expr) else each for name, each in reader.names.items()
+        }
+        values = tuple(Builder(names, {"positive": True}, resolve).build(tree) for tree in trees)
         if all(isinstance(value, sp.Expr) for value in values):
             measures = {symbol: _measure(node, reader) for node, symbol in stand_ins.items()}
             return Outline(decision.terms_of(values), measures, reader)

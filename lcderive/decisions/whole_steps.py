@@ -150,7 +150,7 @@ class WholeSteps:
         for symbol, each in limits.items():
             slope = sense * objective.diff(symbol)
             ends[symbol] = each.low if slope.is_nonnegative else each.high if slope.is_nonpositive else symbol
-        floor = objective.xreplace(ends)
+        floor = objective.xreplace(ends).xreplace(self.bounds.plain)
         so = say("{} can be bounded with no solving", self.telling.objective)
         if not floor.has(*limits, sp.oo, -sp.oo, sp.nan):
             so = say("{}", sp.Rel(self.telling.objective, floor, ">=" if sense > 0 else "<=", evaluate=False))

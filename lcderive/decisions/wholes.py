@@ -23,7 +23,7 @@ from lcderive.errors import Unsupported
 from lcderive.kernel.step import Step
 from lcderive.rules.effort import TooLong, within
 
-FEW_POINTS = 40
+FEW_POINTS, MOST_UNDECIDED = 40, 200
 # In processor time. Past its patience, a search goes on only if it is likely to end within the longest.
 BEFORE_A_WALK, A_WALK, PATIENCE, LONGEST = 2.0, 4.0, 10.0, 120.0
 _STRENGTH = (Shown.ENUMERATION, Shown.MONOTONICITY, Shown.CONVEXITY, Shown.BALLS, Shown.NOT)
@@ -82,16 +82,19 @@ def _by_slopes(search: Search) -> tuple[Leg, ...]:
 
 def _finish(search: Search) -> None:
     began, before, due, has_walked = time.process_time(), len(search.tried), BEFORE_A_WALK, False
-    while search.waiting:
+    left = search.whole.size
+    while search.waiting and len(search.undecided) < MOST_UNDECIDED:
         search.step()
         if (spent := time.process_time() - began) > due:
-            needed = sum(entry.box.size for entry in search.left()) * spent / max(len(search.tried) - before, 1)
+            last, left = left, sum(entry.box.size for entry in search.left())
+            # Bounds that halve what is left, again and again, end soon.
+            needed = 0 if left < last / 2 else left * spent / max(len(search.tried) - before, 1)
             if needed > PATIENCE and not has_walked:  # a good point rules out more
                 _walk(search)
                 has_walked = True
             elif spent > PATIENCE and spent + needed > LONGEST:
                 break
-            due = 1.25 * spent
+            due = 1.5 * spent
     if search.left():
         _walk(search)
 

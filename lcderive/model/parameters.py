@@ -248,6 +248,10 @@ def _uses(model: Any) -> Iterator[tuple[sp.Basic, Role]]:
     for value, place, argument in parts_of(model):
         if isinstance(value, sp.Expr) and value.has(COUNT):
             yield from ((symbol, Role.WHOLE) for symbol in _counts_in(value))
+        elif isinstance(value, sp.Add | sp.Mul) and place[-1] in _WHOLE_FIELDS:  # as in a capacity of c + r
+            terms = [term.as_coeff_Mul() for term in sp.Add.make_args(value)]
+            if all(times.is_Integer and (name.is_Symbol or name == 1) for times, name in terms):
+                yield from ((name, Role.WHOLE) for _, name in terms)
         elif isinstance(value, sp.Symbol):
             if argument is Argument.WHOLE or place[-1] in whole:
                 yield value, Role.WHOLE

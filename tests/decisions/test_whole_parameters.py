@@ -205,3 +205,11 @@ def test_an_interval_holds_each_value():
             assert bounds.low <= own.high and own.low <= bounds.high
             bounded += bounds.low.is_finite() and bounds.high.is_finite()
     assert bounded > 60
+
+
+def test_waiting_places_are_whole_and_may_be_none():
+    model = {"kind": "queue", "arrival": "Exp(2)", "service": "Exp(1)", "servers": 3, "capacity": "3 + r"}
+    best = optimize(model, minimize="r", over="r=0:oo", subject_to="P_block <= 0.01")
+    assert best["r"] == next(r for r in range(99) if queue(2, 3, 3 + r)["P_block"] <= 0.01) and best.is_global
+    # If r were taken to be at least 1, the bound on this would be wrong at 0.
+    assert optimize(model, maximize="abs(r - 1) - 2*r/3", over="r=0:3")["r"] == 0
