@@ -10,11 +10,12 @@ from sympy.core.function import AppliedUndef
 from lcderive.algebra.antiderivatives import closed_integral
 from lcderive.algebra.asymptotics import integrable_at_end, leading_at_end, limit_at_end
 from lcderive.algebra.calculus import differentiate, substitute
-from lcderive.algebra.kinks import decided, smooth_parts
+from lcderive.algebra.kinks import STAIRS, decided, smooth_parts
 from lcderive.algebra.mode_sums import Mode, ModeSum
 from lcderive.algebra.nodes import SumOverRoots, plain
 from lcderive.algebra.pieces import bound_name, joined_powers
 from lcderive.algebra.stretch import Stretch
+from lcderive.errors import NeedsValues
 from lcderive.laws.expected.function import ONE, ZERO, Function, X, separated, signed_infinity, terms_of, total
 from lcderive.laws.expected.moments import from_the_tail, is_bounded, rate_of
 
@@ -38,7 +39,9 @@ def density_of(g: Function) -> sp.Expr:
 
 
 def is_series(density: sp.Expr) -> bool:
-    return any(X in part.free_symbols for part in density.atoms(sp.Sum, sp.Product, sp.floor, sp.ceiling))
+    """Whether it cannot be cut into smooth formulas that are quick to work out."""
+    with_cases = (integral for integral in density.atoms(sp.Integral) if integral.has(sp.Piecewise))
+    return any(X in part.free_symbols for part in (*density.atoms(sp.Sum, sp.Product, *STAIRS), *with_cases))
 
 
 def by_density(g: Function, density: sp.Expr) -> sp.Expr:
@@ -150,7 +153,11 @@ def _integral(function: sp.Expr, density: sp.Expr, stretch: Stretch) -> sp.Expr:
         return sp.Add(*values)
     constant, varying = joined_powers(function * density).as_independent(X, as_Add=False)
     y = bound_name(varying, stretch.low, stretch.high)
-    return constant * sp.Integral(substitute(varying, {X: y}), (y, stretch.low, stretch.high))
+    stated = sp.Integral(substitute(varying, {X: y}), (y, stretch.low, stretch.high))
+    # SymPy moves cases out of an inner integral, and with them its variable.
+    if stated.free_symbols - sp.Tuple(varying, stretch.low, stretch.high).free_symbols:
+        raise NeedsValues("This mean has no formula, only numbers.", varying.free_symbols - {X})
+    return constant * stated
 
 
 def _of_mode(mode: Mode, stretch: Stretch) -> sp.Expr:
