@@ -10,6 +10,7 @@ from lcderive.kernel.exhibits import Label, Table
 from lcderive.kernel.prose import Prose, Verbatim, as_prose, say
 from lcderive.kernel.statements import Approx, Chain, Where, equation
 from lcderive.kernel.step import Detail, Step
+from lcderive.model.flow_names import stream_keys
 from lcderive.model.tokens import unquoted
 from lcderive.render.labels import width_of
 from lcderive.render.voice.retelling import formulas_in
@@ -84,6 +85,10 @@ def _in_words(working: Working, reader: Reader, name: str) -> Prose:
         return say("probability of {}", line_label(unquoted(name), working.results[name][0]))
     if model.kind == "sample-path" and ask.names[1:] == ("probability",):
         return page_row(unquoted(ask.names[0]))
+    streams = {key: own.partition("/")[0].replace("_", " ") for own, key in stream_keys(model).items()}
+    if ask.names[0] in streams and ask.names[1:] in (("rate",), ("refused",)):
+        words = "rate of those made" if ask.names[1] == "rate" else "share refused"
+        return say("{}: {}", Verbatim(streams[ask.names[0]]), words)
     variable = working.variables.get(ask.owner.text)
     at_a_node = ask.names[0].strip('"') in (node.name for node in getattr(model, "nodes", ()))
     return row_name(ask, variable.noun if variable else None, working.noun("level"), at_a_node)

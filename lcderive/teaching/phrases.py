@@ -20,6 +20,15 @@ METHODS = {
     "upward crossing rate": _CROSSINGS,
     "crossing rates": _CROSSINGS,
     "net flows": "Find the net flow of the noise across a fixed level, and the rate of every other crossing of it.",
+    "rate of jumps": "In the long run, how many of them are made in a unit of time?",
+    "share refused": "What share of them is refused?",
+    "level found": "Find the law of the level that one of them finds, just before it is made.",
+    **{
+        rule: f"Find the {name}: the amount that is cut off at the {side} bound in a unit of time."
+        for name, side in (("overflow", "upper"), ("shortfall", "lower"))
+        for rule in (name, f"{name} by cause")
+    },
+    "what enters leaves": "Check your answers: in the long run, as much must enter as leaves.",
     "crossing equation": "Balance the crossings of a level, to get an equation for the density.",
     "crossing balance": "Balance the crossings of a level, to get an equation for the density.",
     "balance of the lines": "Write down the balance equations of the states in which the level rests.",
@@ -157,6 +166,14 @@ _HINTS = {
     "no steady state": "Solve the balance of flow, and try to make the total probability 1.",
     "forward equation": "Differentiate once in time, and twice in the level.",
     "limit": "Write it out in the parameters first. Where it reads 0/0 or ∞/∞, compare the leading terms.",
+    "rate of jumps": "Weigh the steady state by the rate at which they are made. Do not forget its atoms.",
+    "share refused": "Compare the rate of those that are made with the rate of them all.",
+    "level found": "A level is found in proportion to the time spent there, times the rate there.",
+    **dict.fromkeys(
+        ("overflow", "shortfall", "overflow by cause", "shortfall by cause"),
+        "Think of each way in which the path can be pushed past that bound, and of how much is then lost.",
+    ),
+    "what enters leaves": "Count every move at its whole size, as if no bound were in the way.",
     "little": "Use Little's law.",
     "mean": "Use the law that you have found, or differentiate its transform at 0.",
     "variance": "Find the second moment first.",

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import sympy as sp
 
 from lcderive.algebra.digits import approximate
-from lcderive.algebra.nodes import Factors, Terms
+from lcderive.algebra.nodes import Terms
 from lcderive.crossing.against_solver import FEWEST_DIGITS, MOST_DIGITS
 from lcderive.crossing.rates.changes import Side, changes
 from lcderive.crossing.rates.steps.sheet import Sheet
@@ -65,7 +65,7 @@ class Checks:
 
     def _terms(self, side: Side, upward: bool) -> dict[str, list[sp.Expr]]:
         """Those that have letters, by cause."""
-        counted = [Factors(amount, self.rates[name].left) for name, amount in side.counted.items()]
+        counted = [amount * self.rates[name].left for name, amount in side.counted.items()]
         return {"jumps": counted} | {
             name: [each.left] for name, each in self.amounts.items() if name == _amount_on(upward)
         }
