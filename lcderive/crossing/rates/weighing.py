@@ -44,7 +44,8 @@ class Weighing:
 
     def tidy(self, value: sp.Expr, on: Stretch | None = None) -> sp.Expr:
         algebra = Algebra(self.tallies.domain().given(*(on.inside if on else ())))
-        return tidied(settled(value, algebra), algebra)
+        has_cases = value.free_symbols and not value.has(sp.Integral)  # to settle those inside one can take minutes
+        return tidied(settled(value, algebra) if has_cases else value, algebra)
 
     def constant(self, tally: Tally) -> sp.Expr | None:
         """Its gain, if that is the same wherever the path may be."""

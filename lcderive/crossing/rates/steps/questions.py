@@ -14,8 +14,14 @@ from lcderive.crossing.rates.values import Flows
 from lcderive.crossing.solve import solve
 from lcderive.crossing.stays.steady import steady_of
 from lcderive.errors import LcderiveError
+from lcderive.kernel.prose import say
+from lcderive.kernel.statements import Chain
+from lcderive.kernel.step import Detail, Step
+from lcderive.kernel.theorems.probability import reported
+from lcderive.rules.answers import RULE
 from lcderive.rules.variables import ByDensity
-from lcderive.rules.working import Working, covers
+from lcderive.rules.working import Options, Working, covers
+from lcderive.rules.writing import is_number, stated_number
 
 
 class Questions:
@@ -25,9 +31,14 @@ class Questions:
         self.working, self.flows, self.amounts, self.streams = working, flows, amounts, streams
         self.sheet = Sheet(working, flows)
         self.checks = Checks(self.sheet)
+        self.results: dict[str, Stated] = {}
 
     def _is_named(self, path: str) -> bool:
         return any(covers(path, ask.path) for ask in self.working.asks)
+
+    def _mark(self, path: str, found: tuple[sp.Symbol, Step], method: str, name: str) -> Stated:
+        self.working.result(path, *found)
+        return self.results.setdefault(path, Stated(found[0], found[1:], methodcaller(method, name)))
 
     def state(self) -> None:
         working, path = self.working, self.flows.layout.path
@@ -37,10 +48,8 @@ class Questions:
         for name, key in self.amounts.items():
             has_bound = not (path.upper if name == "overflow" else path.lower).is_infinite
             if self._is_named(key) or (has_bound and working.wants(key)):
-                left, step = state_amount(self.sheet, name, key)
-                working.result(key, left, step)
-                if has_bound:
-                    self.checks.amounts[name] = Stated(left, (step,), methodcaller("amount", name))
+                stated = self._mark(key, state_amount(self.sheet, name, key), "amount", name)
+                self.checks.amounts |= {name: stated} if has_bound else {}
         self._check()
 
     def _state_stream(self, stream: Stream) -> None:
@@ -57,14 +66,11 @@ class Questions:
         is_made = bool(tallies.made(name))
         wants_law, wants_share = is_asked("before", is_made), is_asked("refused", bool(tallies.refused(name)))
         if is_asked("rate", True) or wants_share or not stream.sees_time_averages:
-            working.result(f"{key}.rate", *stream.rate)
-        if not stream.sees_time_averages:
-            self.checks.rates[name] = Stated(stream.rate[0], stream.rate[1:], methodcaller("rate", name))
+            stated = self._mark(f"{key}.rate", stream.rate, "rate", name)
+            self.checks.rates |= {} if stream.sees_time_averages else {name: stated}
         if wants_share:
-            left, step = stream.refused
-            working.result(f"{key}.refused", left, step)
-            if self.flows.constant(tallies.offered(name)) is None:
-                self.checks.others.append(Stated(left, (step,), methodcaller("refused", name)))
+            stated = self._mark(f"{key}.refused", stream.refused, "refused", name)
+            self.checks.others += [stated] * (self.flows.constant(tallies.offered(name)) is None)
         if wants_law:
             self._state_law(stream)
 
@@ -98,3 +104,22 @@ class Questions:
     def check_in_numbers(self, numeric: Flows) -> None:
         if not self.sheet.is_open:
             self.checks.in_numbers(numeric, self.working.values)
+        exact = {ask.path for ask in self.working.asks}
+        for path, stated in self.results.items():
+            has_formula = isinstance(stated.steps[0].statements[0], Chain) or not stated.steps[0].uses
+            if path in self.working.results and path not in exact and not has_formula:
+                with suppress(LcderiveError):
+                    self._state_number(path, stated, stated.read(numeric))
+
+    def _state_number(self, path: str, stated: Stated, value: sp.Expr) -> None:
+        """For a flow that is part of a larger request. Only the route may know how to read its integrals."""
+        working = self.working
+        if not is_number(value) or (statement := stated_number(stated.left, value)) is None:
+            return
+        options: Options = {"uses": stated.steps, "detail": Detail.FULL if "all" in working.wanted else Detail.BRIEF}
+        warrants = (make(working.values, working.implicit) for make in reversed(working.evaluators))
+        text = say("By {},", stated.steps[0])
+        step = next(filter(None, (working.attempt(each, RULE, text, statement, **options) for each in warrants)), None)
+        working.result(
+            path, stated.left, step or working.theorem(reported(statement), RULE, "The solver gives", **options)
+        )
