@@ -5,6 +5,8 @@ from contextlib import suppress
 from dataclasses import replace
 from operator import methodcaller
 
+import sympy as sp
+
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.rates.steps.amounts import state_amount
 from lcderive.crossing.rates.steps.checks import Checks, Stated
