@@ -20,6 +20,7 @@ from lcderive.crossing.delays.formulas import Formulas
 from lcderive.crossing.delays.march import March, Marches, Place
 from lcderive.crossing.delays.ramps import TooLong
 from lcderive.crossing.integrated import Integrated
+from lcderive.errors import Unsupported
 from lcderive.laws.distribution import Distribution, compare
 from lcderive.model.base import expressions_in
 from lcderive.model.laws import Law
@@ -28,6 +29,7 @@ from lcderive.model.sample_path import SamplePath
 if TYPE_CHECKING:
     import numpy as np
 
+    from lcderive.laws.expected.function import Function
     from lcderive.laws.tails.asymptote import Asymptote
 from lcderive.model.laws import Det, Discrete
 
@@ -324,6 +326,14 @@ class OrSolved(Distribution):
         return self._either(lambda law: law.lst(s))
 
     _transform_below_zero = _transform
+
+    def _expectation(self, g: "Function") -> sp.Expr:
+        """A density that has integrals of sums in it is too long to integrate once more."""
+        if len(g.formula.free_symbols) == 1 and not g.formula.is_polynomial():
+            with suppress(Unsupported):
+                if self.pdf(sp.Dummy(positive=True)).has(sp.Integral):
+                    return self.solved._expectation(g.under(self.solved))
+        return super()._expectation(g)
 
     def far_up(self, chance: sp.Expr) -> sp.Expr:
         return self._either(lambda law: law.far_up(chance))

@@ -14,7 +14,7 @@ from lcderive.algebra.kinks import needs_of
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.stretch import Stretch
 from lcderive.algebra.variables import LEVEL
-from lcderive.crossing.pages.places import Cell
+from lcderive.crossing.pages.places import Cell, Spot
 from lcderive.crossing.rates.tallies import Mirror, Source, Tallies, Tally
 from lcderive.crossing.stays.steady import Steady
 from lcderive.crossing.stays.tidying import tidied
@@ -59,12 +59,26 @@ class Weighing:
         if (constant := self.constant(tally)) is not None:
             return self.tidy(constant)
         try:
-            return self.tidy(sp.Add(*self._terms(dict(tally))))
+            return self.tidy(sp.Add(*(self._by_page if self.steady.is_numerical else self._terms)(tally)))
         except Unsupported:
             path = self.layout.path
             if path.letters or general_laws(path) or self.by_solver is self:
                 raise
         return self.by_solver.value(tally)
+
+    def _by_page(self, tally: Tally) -> Iterator[sp.Expr]:
+        """Each page at once, or the solver would refine its mesh for every part that holds next to nothing."""
+        cases: dict[int, list[tuple[sp.Expr, sp.Basic]]] = defaultdict(list)
+        for source, gain in tally.items():
+            if isinstance(source, Cell):
+                cases[source.state].append((gain, source.inside))
+            elif isinstance(source, Spot) and source.mark and self.layout.states[source.state].level is None:
+                cases[source.state].insert(0, (gain, sp.Eq(LEVEL, self.layout.levels[source.mark])))
+            else:
+                yield gain * self.weight(source)
+        for state, own in cases.items():
+            share, law = self.steady.on_page(state)
+            yield share * law.expect(sp.Piecewise(*own, (0, True)), domain=self.tallies.domain())
 
     def _terms(self, tally: Tally) -> Iterator[sp.Expr]:
         alike: dict[tuple, list[Cell]] = defaultdict(list)

@@ -38,6 +38,10 @@ class Steady(ABC):
         """Of the cell's page alone."""
 
     @abstractmethod
+    def on_page(self, state: int) -> tuple[sp.Expr, Distribution]:
+        """A share and a law whose product, above the lower bound, is what this page holds."""
+
+    @abstractmethod
     def among(self, cells: Collection[Cell]) -> tuple[sp.Expr, Distribution]:
         """A share and a law whose product, inside the band of these cells, is what they hold."""
 
@@ -102,6 +106,9 @@ class _OnePage(Steady):
     def density(self, cell: Cell, level: sp.Expr) -> sp.Expr:
         return self.law.pdf(level)
 
+    def on_page(self, state: int) -> tuple[sp.Expr, Distribution]:
+        return sp.S.One, self.law
+
     def among(self, cells: Collection[Cell]) -> tuple[sp.Expr, Distribution]:
         return sp.S.One, self.law
 
@@ -141,6 +148,9 @@ class _Pages(Steady):
     def _on_states(self, *states: int) -> tuple[sp.Expr, Distribution]:
         route, weights = self.solution.route, dict.fromkeys(states, sp.S.One)
         return route.share(weights), route.given(weights)
+
+    def on_page(self, state: int) -> tuple[sp.Expr, Distribution]:
+        return self._on(state)
 
     def among(self, cells: Collection[Cell]) -> tuple[sp.Expr, Distribution]:
         bands = {cell.band for cell in cells}

@@ -108,7 +108,8 @@ class Questions:
             self.checks.in_numbers(numeric, self.working.values)
         exact = {ask.path for ask in self.working.asks}
         for path, stated in self.results.items():
-            has_formula = isinstance(stated.steps[0].statements[0], Chain) or not stated.steps[0].uses
+            (statement,) = stated.steps[0].statements
+            has_formula = isinstance(statement, Chain) or statement.rhs.is_Number or not stated.steps[0].uses
             if path in self.working.results and path not in exact and not has_formula:
                 with suppress(LcderiveError):
                     self._state_number(path, stated, stated.read(numeric))
@@ -118,7 +119,7 @@ class Questions:
         working = self.working
         if not is_number(value) or (statement := stated_number(stated.left, value)) is None:
             return
-        options: Options = {"uses": stated.steps, "detail": Detail.FULL if "all" in working.wanted else Detail.BRIEF}
+        options: Options = {"uses": stated.steps, "detail": Detail.BRIEF}
         warrants = (make(working.values, working.implicit) for make in reversed(working.evaluators))
         text = say("By {},", stated.steps[0])
         step = next(filter(None, (working.attempt(each, RULE, text, statement, **options) for each in warrants)), None)

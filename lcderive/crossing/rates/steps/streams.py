@@ -136,7 +136,8 @@ class Stream:
         )  # fmt: skip
         steps: list[Step] = []
         pieces, atoms = self._densities(text, steps), self._atoms(text, steps)
-        return ByDensity(symbol, noun, steps, pieces, atoms)
+        is_listed = not sheet.layout.has_unlisted_atoms
+        return ByDensity(symbol, noun, steps, pieces, atoms) if is_listed else Variable(symbol, noun, steps)
 
     def _found(self, left: sp.Expr, weighted: sp.Expr, text: Prose, values: list[sp.Expr], span: sp.Basic) -> Step:
         (rate, rated), sheet = self.rate, self.sheet
