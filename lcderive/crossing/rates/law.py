@@ -12,7 +12,7 @@ from lcderive.algebra.stretch import Stretch
 from lcderive.algebra.variables import LEVEL
 from lcderive.crossing.pages.places import Cell, Spot
 from lcderive.crossing.rates.tallies import Tally
-from lcderive.crossing.rates.weighing import Weighing
+from lcderive.crossing.rates.weighing import Weighing, times
 from lcderive.laws.closed import PointLaw
 from lcderive.laws.distribution import Distribution, compare
 from lcderive.laws.expected.function import Function, X, total
@@ -59,7 +59,7 @@ class Band(Piece):
             domain = domain.given(*Stretch(_POINT, self.low, self.high).inside)
         on = Stretch(LEVEL, low, high, domain)
         parts = (flows.between(cells, gain * function, on) for gain, cells in self.gains.items())
-        return flows.tidy(sp.Add(*parts).xreplace({_POINT: point}) / self.rate)
+        return flows.tidy(times(1 / self.rate, total([*parts]).xreplace({_POINT: point})))
 
 
 class Found(PiecewiseLaw):
@@ -77,6 +77,9 @@ class Found(PiecewiseLaw):
         marks = [*masses, *gains, *(band + 1 for band in gains)]
         bands = [Band(levels[k], levels[k + 1], flows, gains[k], rate) for k in range(min(marks), max(marks))]
         super().__init__(bands, [(levels[mark], flows.tidy(mass / rate)) for mark, mass in sorted(masses.items())])
+
+    def _moment(self, order: int) -> sp.Expr:
+        return self.expect(LEVEL**order, domain=self.flows.tallies.domain())
 
     def _tidy(self, expression: sp.Expr) -> sp.Expr:
         return self.flows.tidy(expression)
@@ -114,7 +117,7 @@ class Found(PiecewiseLaw):
             for band in self.pieces
             for gain, cells in band.gains.items()
         ]
-        return self._tidy(total([*(g.on_atom(*atom) for atom in self._atoms), total(spread) / self.rate]))
+        return self._tidy(total([*(g.on_atom(*atom) for atom in self._atoms), times(1 / self.rate, total(spread))]))
 
     def _transform_below_zero(self, s: sp.Expr) -> sp.Expr:
         return self._transform(s)

@@ -20,9 +20,15 @@ from lcderive.crossing.stays.steady import Steady
 from lcderive.crossing.stays.tidying import tidied
 from lcderive.errors import Unsupported
 from lcderive.laws.distribution import Distribution
+from lcderive.laws.expected.function import total
 from lcderive.model.parameters import general_laws
 
 _INSIDE = sp.Dummy("x", real=True)
+
+
+def times(positive: sp.Expr, value: sp.Expr) -> sp.Expr:
+    """SymPy cannot tell the sign of every factor, and would leave it beside an infinite value."""
+    return value if value in (sp.oo, -sp.oo) else positive * value
 
 
 def _chance_between(law: Distribution, low: sp.Expr, high: sp.Expr) -> sp.Expr:
@@ -59,7 +65,7 @@ class Weighing:
         if (constant := self.constant(tally)) is not None:
             return self.tidy(constant)
         try:
-            return self.tidy(sp.Add(*(self._by_page if self.steady.is_numerical else self._terms)(tally)))
+            return self.tidy(total([*(self._by_page if self.steady.is_numerical else self._terms)(tally)]))
         except Unsupported:
             path = self.layout.path
             if path.letters or general_laws(path) or self.by_solver is self:
@@ -78,7 +84,7 @@ class Weighing:
                 yield gain * self.weight(source)
         for state, own in cases.items():
             share, law = self.steady.on_page(state)
-            yield share * law.expect(sp.Piecewise(*own, (0, True)), domain=self.tallies.domain())
+            yield times(share, law.expect(sp.Piecewise(*own, (0, True)), domain=self.tallies.domain()))
 
     def _terms(self, tally: Tally) -> Iterator[sp.Expr]:
         alike: dict[tuple, list[Cell]] = defaultdict(list)
@@ -107,7 +113,7 @@ class Weighing:
         value, needs = needs_of(law.expect(sp.Piecewise((gain, sp.And(*on.inside)), (0, True)), domain=on.domain))
         for need in needs:
             (require or self.layout.assume)(need)
-        return share * held_if_long(value)
+        return times(share, held_if_long(value))
 
     def density(self, cell: Cell, level: sp.Expr) -> sp.Expr:
         """By the formula of this cell, where there is one."""
