@@ -103,7 +103,12 @@ class WholeSteps:
         (x,) = self.symbols
         if not self.bounds.is_smooth:
             return [self._slopes_in_words(x)]
-        self.working.given("a real variable", say("The formulas hold for any real {}, so let it be real at first.", x))
+        self.working.given(
+            "a real variable",
+            say("Let {} be real at first, as {} has a formula for any such value.", x, self.telling.objective)
+            if not self.is_plain
+            else say("Let {} be real at first.", x),
+        )
         return SlopeSteps(self.telling, self.legs, (), None, True).state()
 
     def _slopes_in_words(self, x: sp.Symbol) -> Step:

@@ -51,7 +51,8 @@ def as_function(expression: sp.Expr) -> Callable[[int], arb]:
 def poisson_sum(start: arb, z: arb, count: int | None) -> arb:
     """Σ zʲ/(b(b + 1)···(b + j - 1)) over j < count, for b = start ≥ 1, through the incomplete gamma function."""
     order = start - 1
-    if order > z or (count is None and not order.is_zero()):
+    # Near z the lower function is slow and loses its digits, and there the upper one leaves enough of them.
+    if order > z + 4 * z.sqrt():
         share = z.gamma_lower(order, regularized=1) - (
             0 if count is None else z.gamma_lower(order + count, regularized=1)
         )
