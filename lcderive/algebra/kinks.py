@@ -264,6 +264,10 @@ def _zeros(gap: sp.Expr, stretch: Stretch, depth: int = MOST_SLOPES) -> list[sp.
     degree = sp.degree(top, x) if top.is_polynomial(x) else None
     if degree != 1 and stretch.sign(gap):
         return []
+    if degree == 1 and not decided(sp.Ne(slope := sp.Poly(top, x).LC(), 0), stretch.domain):
+        return []
+    if degree == 1:
+        return [-top.xreplace({x: sp.S.Zero}) / slope]
     if degree == 2 and top.free_symbols != {x}:
         a, b, c = sp.Poly(top, x).all_coeffs()
         if not is_below(sp.S.Zero, square := sp.factor(b * b - 4 * a * c), stretch.domain):

@@ -106,6 +106,10 @@ def by_law(g: Function, formulas: bool = True) -> sp.Expr:
         return density.by_density(g, formula)
     except Endless:
         return _in_blocks(g, formula)
+    except NeedsValues as refusal:
+        if refusal.symbols:
+            raise
+        return _by_tails(g)
 
 
 def bounded_parts(g: Function) -> list[Part] | None:
