@@ -9,6 +9,7 @@ import sympy as sp
 from lcderive.algebra.asymptotics import PHASE, Leading, U, _Tail
 from lcderive.algebra.calculus import differentiate, substitute
 from lcderive.algebra.domain import Domain
+from lcderive.algebra.laurent import Laurent
 from lcderive.algebra.nodes import SumOverRoots, changed
 from lcderive.algebra.relations import Undecided
 from lcderive.algebra.special import LambertW
@@ -16,6 +17,7 @@ from lcderive.algebra.stretch import Stretch
 from lcderive.algebra.switches import STEPS
 
 MOST_TERMS, MOST_ROOT_TERMS = 9, 3
+SERIES_TERMS = (2, 5, 9)
 LONGEST_DERIVATIVE = 6000
 _SMALL, _DECAY = sp.Dummy("epsilon", positive=True), sp.Dummy("decay", positive=True)
 _NOT_FINITE = (sp.nan, sp.zoo, sp.oo, -sp.oo)
@@ -26,11 +28,14 @@ class FarOut(_Tail):
 
     def __init__(self, domain: Domain) -> None:
         super().__init__(Stretch(sp.Dummy(positive=True), sp.S.Zero, sp.oo, domain))
+        self._series = [Laurent(U, self.algebra, count) for count in SERIES_TERMS]
         self.lacked: list[sp.Expr] = []
         self._leading: dict[sp.Expr, Leading] = {}
 
     def value(self, formula: sp.Expr) -> sp.Expr:
         """The limit, in its simplest form."""
+        if any(power.base == U and power.exp.is_Rational and power.exp.q == 2 for power in formula.atoms(sp.Pow)):
+            formula = substitute(formula, {U: U**2})  # whole powers are far quicker to expand
         value = self.limit(formula)
         if infinite := [term for term in sp.Add.make_args(value) if term in (sp.oo, -sp.oo)]:
             return infinite[0]
@@ -79,8 +84,15 @@ class FarOut(_Tail):
                 return Leading(sp.exp(inner.coefficient))
         return super()._exp(argument)
 
+    def _sum(self, e: sp.Expr, tidied: bool = False) -> Leading:
+        for series in self._series:
+            with suppress(Undecided, ZeroDivisionError):
+                found = series(e)
+                return Leading(self.algebra.write(found.terms[0]), sp.S.Zero, sp.Integer(-found.order))
+        return super()._sum(e, tidied)
+
     def _by_slope(self, e: sp.Expr, cancelled: Leading) -> Leading:
-        """By Taylor's formula in 1/u, or in its square root, where the numerator has one."""
+        """By Taylor's formula in 1/u, or in its square root, for a numerator with any smooth functions in it."""
         for power in (1, 2):
             top, bottom = sp.fraction(sp.together(substitute(e, {U: _SMALL**-power})))
             for order in range(MOST_TERMS):

@@ -57,6 +57,8 @@ def formula(model, text, values=None):
         ("M/M/c", "limit((1 - lambda/(c*mu))*Wq, lambda, c*mu)", {}, 1 / (c * mu)),
         ("M/M/c", "limit(L, c, oo)", {}, lam / mu),
         ("M/M/1", "limit(Wq/lambda, lambda, 0)", {}, 1 / mu**2),
+        # In light traffic one waits, if at all, for what is left of one service.
+        ("M/E2/1", "limit(wait.sf(x)/lambda, lambda, 0)", {}, (2 / mu + x) * sp.exp(-mu * x)),
         ("M/M/1/K", "limit(L, lambda, mu)", {}, K / 2),
         ("M/M/1", "limit(exp(x)*wait.sf(x), x, oo)", {"lambda": 1, "mu": 2}, sp.S.Half),
         ("M/M/1", "limit(wait.cdf(x), x, 0)", {}, 1 - lam / mu),

@@ -109,7 +109,8 @@ def _beside(curve: Curve, approach: Approach, usual: Formula | None, earlier: li
 def by_formula(formula: Formula, approach: Approach) -> Reached | None:
     """None unless it holds all the way to the end, has a limit, and balls bear that out."""
     with suppress(TooLong):
-        return within(MOST_SECONDS, lambda: _by_formula(formula, approach))
+        is_last_resort = formula.value.free_symbols - {approach.symbol}  # a number can be had from values too
+        return within(MOST_SECONDS if is_last_resort else MOST_SECONDS / 3, lambda: _by_formula(formula, approach))
     return None
 
 
