@@ -19,7 +19,7 @@ LONGEST_EXACT_FORMULA = 60
 LARGEST_EXACT_FORMULA = 20_000
 LARGEST_CALLED_ZERO = 1e-12
 SPARE_DIGITS = 5
-_OF_EITHER_SIGN = ("mean", "moment", "median", "ppf", "covariance", "drift", "abs", "diff", "limit")
+_OF_EITHER_SIGN = ("mean", "moment", "median", "mode", "ppf", "covariance", "drift", "abs", "diff", "limit")
 
 
 @dataclass(frozen=True)

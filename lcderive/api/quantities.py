@@ -275,6 +275,11 @@ class RandomVariable(_Quantity):
         return self._property("median")
 
     @property
+    def mode(self) -> Any:
+        """The least value of greatest probability, or where there is a density, the least at which that is greatest."""
+        return also_callable(self._bridge.value(self._bridge.queries.member(self._found, "mode")))
+
+    @property
     def tail_rate(self) -> Any:
         """The rate in P(X > x) ~ constant·exp(-rate·x). For a count, x is whole."""
         return also_callable(self._bridge.value(self._bridge.queries.member(self._found, "tail_rate")))

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     import numpy as np
 
     from lcderive.laws.expected.function import Function
+    from lcderive.laws.mode.routes import Case
     from lcderive.laws.tails.asymptote import Asymptote
 
 MOST_MOMENT = 200
@@ -61,7 +62,7 @@ class Distribution:
 
     OFFERED: tuple[str, ...] = (
         "pdf", "atom", "pmf", "cdf", "sf", "ppf", "lst", "moment", "mean", "var", "std", "median",
-        "expect", "tail_rate", "tail_constant",
+        "expect", "mode", "tail_rate", "tail_constant",
     )  # fmt: skip
 
     lower: sp.Expr = sp.S.Zero
@@ -208,6 +209,38 @@ class Distribution:
     @property
     def median(self) -> sp.Expr:
         return self.ppf(sp.S.Half)
+
+    @property
+    def mode(self) -> sp.Expr:
+        """The least value of greatest probability, or where there is a density, the least at which that is greatest."""
+        return self.mode_in(Domain())
+
+    def mode_in(self, domain: Domain) -> sp.Expr:
+        """The same for symbols in this domain. A note tells of ties, and of atoms that are left out."""
+        from lcderive.laws.mode.routes import say_what_is_left_out
+
+        value, cases = self.modes(domain)
+        say_what_is_left_out(self._in_full(), cases)
+        return value
+
+    def modes(self, domain: Domain) -> "tuple[sp.Expr, list[Case]]":
+        """The mode, and how it was found in each case of the symbols."""
+        from lcderive.laws.mode.routes import modes
+
+        known = vars(self).setdefault("_modes", {})
+        if domain.conditions not in known:
+            law = self._in_full()
+            known[domain.conditions] = modes(self, domain) if law is self else law.modes(domain)
+        return known[domain.conditions]
+
+    @property
+    def has_short_formula(self) -> bool:
+        """Whether it is worth asking for its density or its probabilities at a symbol."""
+        return True
+
+    def thresholds(self) -> Sequence[sp.Expr]:
+        """Levels at which the density may jump or have a kink, though no formula and no atom shows it."""
+        return ()
 
     def ppf(self, p: sp.Expr) -> sp.Expr:
         """The least x with P(X ≤ x) ≥ p."""

@@ -74,6 +74,10 @@ class OnLattice(Distribution):
     def __init__(self, count: StepCount, step: sp.Expr) -> None:
         self.count, self.step = count, step
 
+    @property
+    def spacing(self) -> sp.Expr:
+        return self.step
+
     def atoms(self) -> Sequence[tuple[sp.Expr, sp.Expr]]:
         raise Unsupported("This variable has infinitely many atoms. Ask for .atom(x), .cdf(x) or a moment.")
 

@@ -99,8 +99,11 @@ class Passage(Defective):
     def _expectation(self, g: "Function") -> sp.Expr:
         from lcderive.laws.expected.routes import by_law, by_moments_or
 
-        has_formula = self._curve.symbolic or self.finite_tail.size <= MOST_STATES_FOR_ROOTS
-        return by_moments_or(partial(by_law, formulas=has_formula or bool(g.symbols)), g)
+        return by_moments_or(partial(by_law, formulas=self.has_short_formula or bool(g.symbols)), g)
+
+    @property
+    def has_short_formula(self) -> bool:
+        return self._curve.symbolic or self.finite_tail.size <= MOST_STATES_FOR_ROOTS
 
     def at_once(self, method: str, points: "np.ndarray") -> "np.ndarray":
         import numpy as np

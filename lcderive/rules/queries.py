@@ -237,6 +237,8 @@ class Queries:
                 value, needs = owner.of_tail(name, self._algebra())
                 self.needs += needs
                 return value
+            if name == "mode":
+                return owner.mode_in(self.domain)
             if name:
                 return getattr(owner, name)
             raise InputError(f"The random variable {owner_name} has no '{typed}'. {suggestion(typed, owner.OFFERED)}")

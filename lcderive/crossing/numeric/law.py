@@ -27,6 +27,7 @@ FIRST_FLOOR = 1e-20
 LOWEST_FLOOR = 1e-200
 WANTED = 1e-11
 LARGEST_ERROR = 1e-4
+MOST_THRESHOLDS = 12
 TOO_FAR = "The numerical solution cannot give this mean: it is infinite, or lies too far out."
 
 
@@ -134,7 +135,7 @@ class NumericLaw(Distribution):
     def given(self, weights: Mapping[int, sp.Expr]) -> "NumericLaw":
         """The law of the level when each state's probability is multiplied by its weight, and the whole normalised."""
         law, whole = copy(self), self._whole_law
-        for name in ("lines", "_atoms", "_asymptotes"):
+        for name in ("lines", "_atoms", "_asymptotes", "_modes"):
             vars(law).pop(name, None)
         law._weights = self._weights * self._on_states(weights)
         if (law._weights < 0).any():
@@ -192,6 +193,13 @@ class NumericLaw(Distribution):
     def atoms(self) -> Sequence[tuple[sp.Expr, sp.Expr]]:
         """Those that hold enough probability to be seen; `atom` gives the others too."""
         return self._atoms
+
+    def thresholds(self) -> Sequence[sp.Expr]:
+        """The borders of the model, and the roughest of the kinks that jumps carry from them to short decimals."""
+        borders, orders = self._dynamics.zones.borders, self._first.fine.mesh.landmarks.orders
+        carried = sorted((level for level in orders if level not in borders), key=orders.__getitem__)[:MOST_THRESHOLDS]
+        short = (sp.Rational(text) for level in carried if abs(float(text := f"{level:.8g}") - level) < 1e-13 * abs(level))
+        return [*(border.exact for border in borders.values()), *short]
 
     def atom(self, x: sp.Expr) -> sp.Expr:
         if self._outside(x):

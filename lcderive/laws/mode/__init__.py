@@ -1,0 +1,1 @@
+"""The most likely value of a random variable."""
