@@ -227,7 +227,7 @@ class Distribution:
         """The mode, and how it was found in each case of the symbols."""
         from lcderive.laws.mode.routes import modes
 
-        known = vars(self).setdefault("_modes", {})
+        known = vars(self).setdefault("_most_likely", {})
         if domain.conditions not in known:
             law = self._in_full()
             known[domain.conditions] = modes(self, domain) if law is self else law.modes(domain)

@@ -175,7 +175,7 @@ class Answers:
         where = say(" for {}", listed(settings)) if settings else ""
         text = say("By {}{},", found.steps[0], where) if found.steps[0].statements else say("In numbers{},", where)
         if found.checks:
-            text = say("A search finds the quantile{}, which is then put back:", where)
+            text = say("A search finds the {}{}, which is then put back:", found.sought, where)
         options: Options = {"uses": found.grounds or found.steps, "boxed": boxed, "detail": Detail.BRIEF}
         for warrant in self._warrants(found, dict(known)):
             if working.attempt(warrant, RULE, text, *found.checks, statement, **options):

@@ -24,6 +24,7 @@ class Found:
     checks: tuple[sp.Basic, ...] = ()
     grounds: tuple[Step, ...] = ()
     general: "tuple[Found, Mapping[sp.Basic, sp.Expr]] | None" = None  # of which it is the case at some point
+    sought: str = "quantile"  # what the search is for
 
     def at(self, binding: Mapping[sp.Symbol, sp.Expr]) -> "Found":
         settings = {**self.settings, **{each: value for each, value in binding.items() if not self.left.has(each)}}

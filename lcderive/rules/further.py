@@ -17,4 +17,8 @@ def further(features: Features, ask: Asked, variable: Variable) -> Found | None:
         from lcderive.rules.tails.derive import tail_feature
 
         return tail_feature(features, ask, variable)
+    if ask.names[-1] == "mode":
+        from lcderive.rules.mode import mode
+
+        return mode(features, ask, variable)
     return None

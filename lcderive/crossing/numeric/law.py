@@ -135,7 +135,7 @@ class NumericLaw(Distribution):
     def given(self, weights: Mapping[int, sp.Expr]) -> "NumericLaw":
         """The law of the level when each state's probability is multiplied by its weight, and the whole normalised."""
         law, whole = copy(self), self._whole_law
-        for name in ("lines", "_atoms", "_asymptotes", "_modes"):
+        for name in ("lines", "_atoms", "_asymptotes", "_most_likely"):
             vars(law).pop(name, None)
         law._weights = self._weights * self._on_states(weights)
         if (law._weights < 0).any():

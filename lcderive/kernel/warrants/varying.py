@@ -1,7 +1,8 @@
 """The warrant for what a printed formula does as a parameter varies: its derivative, its zeros and its sign."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import islice
 
 import sympy as sp
 
@@ -12,12 +13,14 @@ from lcderive.algebra.nodes import Computed
 from lcderive.algebra.relations import Undecided
 from lcderive.algebra.sign_changes import Rigour, inside
 from lcderive.algebra.smooth_parts import parts_of_one_sign
+from lcderive.algebra.stretch import Stretch
 from lcderive.kernel.checker import EXACT, weakest
 from lcderive.kernel.premises import as_claims, range_of
 from lcderive.kernel.reading import Reading
+from lcderive.kernel.sampling import POINTS, agreement, holds_at
 from lcderive.kernel.statements import Unknown
 from lcderive.kernel.step import Finding, Step, Verdict
-from lcderive.kernel.warrants.evaluation import Evaluates
+from lcderive.kernel.warrants.evaluation import MOST_OPERATIONS_IN_ALGEBRA, Evaluates
 
 HAIR = sp.Rational(1, 10**20)
 
@@ -46,12 +49,47 @@ class Varies(Evaluates):
         return weakest(findings)
 
 
-def written_out(claim: sp.Basic, reading: Reading) -> sp.Basic:
-    """Every name must go, or it might hide the parameter that moves."""
+@dataclass(frozen=True)
+class Slopes(Varies):
+    """The same as a variable of the document varies, where the parameters need have no values."""
+
+    def judge(self, step: Step, domain: Domain) -> Finding:
+        findings = []
+        for statement in (*step.statements, *self.solves):
+            reading = Reading(step, domain.given(*range_of(statement)), self.values, self.implicit)
+            tests = [reading.written_out(test) for test in range_of(statement)]
+            for claim in as_claims(statement):
+                claim = substitute(written_out(claim, reading, domain.variables), self.then)
+                findings.append(self._on(claim, tests, reading))
+        return weakest(findings)
+
+    def _on(self, claim: sp.Basic, tests: list[sp.Basic], reading: Reading) -> Finding:
+        symbols = sp.Tuple(claim, *tests).free_symbols
+        x = next((symbol for symbol in symbols if symbol in reading.domain.variables), None)
+        if x is None or not claim.is_Relational:
+            return self._judge(claim, reading)
+        if symbols == {x} and not x.is_integer and isinstance(claim, sp.Lt | sp.Gt):
+            return _throughout(claim, tests)
+        domain = reading.domain.given(*tests)
+        if sp.count_ops(claim) < MOST_OPERATIONS_IN_ALGEBRA:
+            stretch = Stretch(x, *_ends(x, tests), domain)
+            if stretch.algebra.holds(claim):
+                return EXACT
+            if not x.is_integer and (sign := stretch.sign(stretch.algebra.tidy(claim.lhs - claim.rhs))):
+                if claim.func(sign, 0):
+                    return EXACT
+        points = list(islice(domain.points(symbols, self.values), POINTS))
+        if x.is_integer:  # a short range is seldom drawn, and its first values are the likeliest to differ
+            points += [at for k in range(POINTS) for at in islice(domain.points(symbols, {**self.values, x: sp.S(k)}), 1)]
+        return agreement([claim.lhs, -claim.rhs], points) if isinstance(claim, sp.Eq) else holds_at(claim, points)
+
+
+def written_out(claim: sp.Basic, reading: Reading, variables: frozenset[sp.Symbol] = frozenset()) -> sp.Basic:
+    """Every name but the `variables` must go, or it might hide the parameter that moves."""
     slopes = {}
     for derivative in claim.atoms(sp.Derivative):
         slope = reading.written_out(derivative.expr)
-        if not is_plain_formula(slope, reading.domain):
+        if not is_plain_formula(slope, replace(reading.domain, parameters=reading.domain.parameters | variables)):
             raise Undecided(f"{derivative.expr} is not written out in the parameters")
         for parameter, times in derivative.variable_count:
             slope = differentiate(slope, parameter, int(times))
@@ -65,13 +103,18 @@ def is_plain_formula(formula: sp.Basic, domain: Domain) -> bool:
     )
 
 
+def _ends(x: sp.Symbol, tests: list[sp.Basic]) -> tuple[sp.Expr, sp.Expr]:
+    strict = [test for test in tests if isinstance(test, sp.Lt | sp.Gt)]
+    low = next((test.lts for test in strict if test.gts == x), -sp.oo)
+    return low, next((test.gts for test in strict if test.lts == x), sp.oo)
+
+
 def _throughout(claim: sp.Basic, tests: list[sp.Basic]) -> Finding:
     symbols = sp.Tuple(claim, *tests).free_symbols
     if len(symbols) != 1 or not all(isinstance(each, sp.Lt | sp.Gt) for each in tests) or not claim.is_Relational:
         raise Undecided("it is not a comparison on an open range of one parameter")
     (x,), gap = symbols, claim.lhs - claim.rhs
-    low = next((test.lts for test in tests if test.gts == x), -sp.oo)
-    high = next((test.gts for test in tests if test.lts == x), sp.oo)
+    low, high = _ends(x, tests)
     is_blurred = [end.has(Computed) for end in (low, high)]
     # The sign at a zero that has no formula cannot be told, so such an end is kept at a hair's distance.
     low, high = (

@@ -16,7 +16,8 @@ from lcderive.laws.mode.peaks import Peak, Scannable
 BITS, GOLDEN, SAFETY = 128, sp.Rational(382, 1000), 20
 # As shares of the first bracket: where a polynomial takes over, and how near a kink is approached.
 ROUGH, FINE = sp.Rational(1, 12), sp.Rational(1, 10**12)
-RUNGS, RUNG, MOST_FITS = 4, sp.Rational(1, 100), 6
+RUNGS, RUNG, MOST_FITS = 8, sp.Rational(1, 16), 6
+FEWEST_BITS, DEAR_BITS = 8, 34
 # Second differences over one step and over two agree this well, where a density is smooth on that scale.
 SMOOTH = 0.02
 # Rises that shrink no faster than this from rung to rung add up to a pole.
@@ -39,10 +40,13 @@ class Hill:
         """Down a ladder of distances from the end, since a peak may lie very near it."""
         end, (near, far, *_) = (self.high, self.points[::-1]) if upper else (self.low, self.points)
         gap = _short(near - float(end), abs(near - float(end)) / 1000)
-        rungs = [_exact(far), *(end + gap * RUNG**k for k in range(RUNGS + 1))]
-        rungs = [rung for rung in rungs if self.at(rung).rel_accuracy_bits() > 8]
-        values = [self.at(rung) for rung in rungs]
-        if len(rungs) < 3:
+        rungs, values = [_exact(far)], [self.at(_exact(far))]
+        for rung in (end + gap * RUNG**k for k in range(RUNGS)):
+            if _has_settled(values[1:]) or self.at(rung).rel_accuracy_bits() < FEWEST_BITS:
+                break
+            rungs.append(rung)
+            values.append(self.at(rung))
+        if len(rungs) < 3 or (len(rungs) == 3 and values[2] > 1.05 * values[1]):
             raise Unsupported(f"The density is too rough near {float(end):.6g} for its mode to be found.")
         best = max(range(len(rungs)), key=lambda k: values[k].mid())
         if best and (lower := next((k for k in range(best, len(rungs)) if values[k] < values[best]), None)):
@@ -142,6 +146,13 @@ class Hill:
             if not self.low < centre < self.high:
                 return None
         return None
+
+
+def _has_settled(values: Sequence[arb]) -> bool:
+    """A solver that gives few digits pays dearly for each rung, so it stops once the density is straight."""
+    if len(values) < 3 or values[-1].rel_accuracy_bits() > DEAR_BITS:
+        return False
+    return not abs(values[-1] - values[-2]) > 2 * float(RUNG) * abs(values[-2] - values[-3])
 
 
 def _vertex(values: Sequence[arb]) -> tuple[arb, arb]:

@@ -1,6 +1,7 @@
 """The most likely value of a count, by a search that ends when all the rest holds less than the best so far."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
@@ -36,7 +37,10 @@ def by_search(law: Scannable, step: sp.Expr, most: int) -> Mode | None:
         low, high, best = min(known), max(known), max(known.values())
         above = (ever - below - sum(known.values())) * (high < greatest)
         if max(below * (low > least), above) + CLOSE * ever / 10 < best:
-            return _among(known, lambda n: law.atom(n * step), step)
+            mode = _among(known, lambda n: law.atom(n * step), step)
+            rising = np.array([known[n] for n in range(low, high + 1)])
+            spare = [int((rest + each.cumsum() < best * (1 - CLOSE)).sum()) for rest, each in ((below, rising), (above, rising[::-1]))]
+            return mode and replace(mode, searched=(low + spare[0], high - spare[1]))
         if len(known) >= most or (low <= least and high >= greatest):
             return None
         stride = max(len(known) // 3, FIRST_BLOCK // 2)

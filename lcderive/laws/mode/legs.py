@@ -4,6 +4,7 @@ What has the sign of the change is the slope of the logarithm, or the ratio of s
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cache, partial
 from itertools import pairwise
 
@@ -24,7 +25,7 @@ from lcderive.algebra.sign_changes import ENDLESS, Rigour, inside, sign_at
 from lcderive.algebra.smooth_parts import parts_of_one_sign, smooth_parts
 from lcderive.algebra.stretch import Stretch
 from lcderive.algebra.thresholds import zeros
-from lcderive.laws.mode.peaks import Leg, Mode, Peak, highest
+from lcderive.laws.mode.peaks import Leg, Mode, Peak, highest, is_positive, open_factor
 
 LONGEST_IN_SYMBOLS, LONGEST_IN_NUMBERS, MOST_SINGLE = 250, 600, 12
 _OPAQUE = (Root, SumOverRoots, sp.Integral, sp.Sum, sp.Product, sp.Derivative, AppliedUndef, sp.I)
@@ -34,10 +35,12 @@ def by_formula(formula: sp.Expr, stretch: Stretch, discrete: bool) -> Mode:
     """For a count, the ends of the stretch belong to it. Raises Undecided, and in symbols may fork."""
     x = stretch.variable
     if discrete:
+        whole = (each for each in sp.Tuple(formula, stretch.high).free_symbols if each.is_integer and each.is_positive)
+        stretch = replace(stretch, domain=stretch.domain.given(*(sp.Ge(each, 1, evaluate=False) for each in whole)))
         legs = [leg for piece in _whole_pieces(formula, stretch) for leg in _of_masses(*piece)]
     elif sp.Tuple(formula, stretch.low, stretch.high).free_symbols - {x}:
         parts = kinks.smooth_parts(formula, stretch, poles=False)
-        legs = [leg for part, own in parts for leg in _in_symbols(own, part)]
+        legs = [leg for part, own in parts if own != 0 for leg in _in_symbols(own, part)]
     else:
         legs = list(_in_numbers(formula, stretch))
     legs = [leg for leg in legs if leg.formula != 0]
@@ -67,7 +70,7 @@ def _peaks(legs: Sequence[Leg], stretch: Stretch, discrete: bool) -> Iterator[Pe
         if left.high != right.low or left.formula == right.formula:
             return left.high == right.low
         sides = height(left, True), height(right, False)
-        return sp.oo not in sides and algebra.is_zero(sides[0] - sides[1])
+        return sp.oo not in sides and _is_same(*sides, algebra)
 
     joined = [False, *(is_joined(*pair) for pair in pairwise(legs)), False]
     for at, leg in enumerate(legs):
@@ -81,9 +84,23 @@ def _peaks(legs: Sequence[Leg], stretch: Stretch, discrete: bool) -> Iterator[Pe
             yield Peak(leg.high, partial(height, leg, True))
 
 
+def _is_same(first: sp.Expr, second: sp.Expr, algebra: Algebra) -> bool:
+    if second != 0 and (ratio := first / second).has(sp.factorial, sp.gamma) and not ratio.has(sp.Sum):
+        return algebra.is_zero(sp.gammasimp(ratio) - 1)
+    return algebra.is_zero(first - second)
+
+
 def _parted(formula: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, sp.Expr]:
     """A constant, which is often long, and the shape."""
     return (sp.factor_terms(formula) if formula.is_Add else formula).as_independent(x, as_Add=False)
+
+
+def relative_slope(formula: sp.Expr, x: sp.Symbol) -> sp.Expr | None:
+    """The slope of the logarithm of a product. None for a sum, whose own slope is simpler."""
+    factors = sp.Mul.make_args(_parted(formula, x)[1])
+    if any(part.is_Add and not part.is_polynomial(x) for part in factors):
+        return None
+    return sp.Add(*(log_slope(part, x) for part in factors))
 
 
 def _change(formula: sp.Expr, x: sp.Symbol, longest: int) -> tuple[sp.Expr, sp.Expr]:
@@ -91,10 +108,8 @@ def _change(formula: sp.Expr, x: sp.Symbol, longest: int) -> tuple[sp.Expr, sp.E
     if sp.count_ops(formula) > 20 * longest:
         raise Undecided("it is too long")
     size, shape = _parted(formula, x)
-    if any(part.is_Add and not part.is_polynomial(x) for part in sp.Mul.make_args(shape)):
-        change = differentiate(shape, x)
-    else:
-        size, change = sp.S.One, sp.Add(*(log_slope(part, x) for part in sp.Mul.make_args(shape)))
+    relative = relative_slope(shape, x)
+    size, change = (size, differentiate(shape, x)) if relative is None else (sp.S.One, relative)
     if sp.count_ops(change) > longest or any(part.has(x) for part in change.atoms(*_OPAQUE[:-1])) or change.has(sp.I):
         raise Undecided("its slope has no short formula")
     return size, change
@@ -103,13 +118,18 @@ def _change(formula: sp.Expr, x: sp.Symbol, longest: int) -> tuple[sp.Expr, sp.E
 def _in_numbers(formula: sp.Expr, stretch: Stretch) -> Iterator[Leg]:
     x = stretch.variable
     for smooth in smooth_parts([formula], x, stretch.low, stretch.high):
-        size, change = _change(own := smooth.formulas[0], x, LONGEST_IN_NUMBERS)
+        if (own := smooth.formulas[0]) == 0:
+            continue
+        size, change = _change(own, x, LONGEST_IN_NUMBERS)
         if (sign := sign_at(size, x, inside(smooth.low, smooth.high))) is None:
             raise Undecided("its sign cannot be told")
-        for part in parts_of_one_sign([change], x, smooth.low, smooth.high):
-            if Rigour.SAMPLES in (smooth.rigour, part.rigour):
-                raise Undecided("its signs were only sampled")
-            yield Leg(part.low, part.high, own, sign * monotone.sign_on(part, part.formulas[0], x))
+        parts = list(parts_of_one_sign([change], x, smooth.low, smooth.high))
+        if smooth.rigour == Rigour.SAMPLES:
+            raise Undecided("its cases were only sampled")
+        if any(part.rigour == Rigour.SAMPLES for part in parts):
+            yield from _in_symbols(own, Stretch(x, smooth.low, smooth.high))
+        else:
+            yield from (Leg(part.low, part.high, own, sign * monotone.sign_on(part, change, x)) for part in parts)
 
 
 def _in_symbols(formula: sp.Expr, stretch: Stretch) -> Iterator[Leg]:
@@ -155,17 +175,21 @@ def _whole_pieces(mass: sp.Expr, stretch: Stretch) -> Iterator[tuple[sp.Expr, sp
     def fits(formula: sp.Expr, end: sp.Expr) -> bool:
         if end in ENDLESS or (own := substitute(formula, {n: end})).has(sp.nan, sp.zoo):
             return end in ENDLESS
-        return algebra.is_zero(own - at(end))
+        return _is_same(own, at(end), algebra)
 
+    # Half a step wider, so that a case may begin or end with the range.
     real, covered = sp.Dummy(real=True), None
-    parts = kinks.smooth_parts(substitute(mass, {n: real}), Stretch(real, stretch.low, stretch.high, stretch.domain), False)
-    if len(parts) > MOST_SINGLE or not all(end in ENDLESS or end.is_integer for p, _ in parts for end in (p.low, p.high)):
+    wider = Stretch(real, stretch.low - sp.S.Half, stretch.high + sp.S.Half, stretch.domain)
+    parts = kinks.smooth_parts(substitute(mass, {n: real}), wider, poles=False)
+    ends = [stretch.low, *(part.low for part, _ in parts[1:]), stretch.high]
+    if len(parts) > MOST_SINGLE or not all(end in ENDLESS or end.is_integer for end in ends):
         raise Undecided("its cases are many, or do not begin at whole numbers")
-    for part, own in parts:
+    for (low, high), (_, own) in zip(pairwise(ends), parts, strict=True):
         formula = substitute(own, {real: n})
-        first, last = part.low + int(not fits(formula, part.low)), part.high - int(not fits(formula, part.high))
-        if first != part.low and covered != part.low:
-            yield at(part.low), part.low, part.low, stretch
+        first, last = low + int(not fits(formula, low)), high - int(not fits(formula, high))
+        if first != low and covered != low:
+            yield at(low), low, low, stretch
+            covered = low
         if is_below(first, last + 1, stretch.domain):
             yield formula, first, last, stretch
             covered = last
@@ -178,9 +202,9 @@ def _ways(change: sp.Expr, stretch: Stretch) -> tuple[list[int], list[sp.Expr]]:
     x, domain = stretch.variable, stretch.domain
     if stretch.algebra.is_zero(change):
         return [0], []
-    factor = _open_factor(change, stretch)
+    factor = open_factor(change, stretch)
     if not factor.has(x):
-        return [1 if stretch.high != sp.oo and is_below(sp.S.Zero, factor, domain) else -1], []
+        return [1 if stretch.high != sp.oo and is_positive(factor, domain) else -1], []
     terms = exponential_terms(factor, x) or []
     is_pair = len(terms) == 2 and not any(weight.has(x) for _, weight in terms)
     if not (is_pair or (slope := differentiate(factor, x)).free_symbols.isdisjoint({x}) or stretch.sign(slope)):
@@ -192,22 +216,12 @@ def _ways(change: sp.Expr, stretch: Stretch) -> tuple[list[int], list[sp.Expr]]:
             return -sp.S.One if upper else sp.S.One
         if (value := antiderivatives.value_at_end(factor, stretch, upper)) is None or value.has(sp.nan, sp.zoo):
             raise Undecided("its limit is not found")
-        return value if value in ENDLESS else _open_factor(value, Stretch(x, domain=domain))
+        return value
 
-    first = 1 if is_below(sp.S.Zero, at_end(False), domain) else -1
-    if not is_below(first * at_end(True), sp.S.Zero, domain):
+    first = 1 if is_positive(at_end(False), domain) else -1
+    if not is_positive(-first * at_end(True), domain):
         return [first], []
     return [first, -first], [_zero(factor, x, first, Algebra(domain))]
-
-
-def _open_factor(formula: sp.Expr, stretch: Stretch) -> sp.Expr:
-    """It has the sign of the formula, and none of the factors whose signs are known."""
-    top, bottom = sp.together(formula).as_numer_denom()
-    kept = []
-    for part in (each for side in (top, bottom) for each in sp.Mul.make_args(sp.factor_terms(stretch.algebra.tidy(side)))):
-        base, power = part.as_base_exp()
-        kept.append(stretch.sign(part) or (base if power.is_odd else part))
-    return sp.Mul(*kept)
 
 
 def _zero(factor: sp.Expr, x: sp.Symbol, before: int, algebra: Algebra) -> sp.Expr:
@@ -220,4 +234,4 @@ def _zero(factor: sp.Expr, x: sp.Symbol, before: int, algebra: Algebra) -> sp.Ex
         return sp.factor_terms((-b - before * sp.sqrt(sp.factor(b * b - 4 * a * c))) / (2 * a))
     if len(found := closed_zeros(shape, x) or zeros(shape, x) or ()) != 1:
         raise Undecided("its zero has no formula")
-    return found[0]
+    return found[0].replace(sp.log, lambda inner: sp.log(min(inner, sp.factor(inner), key=sp.count_ops)))

@@ -8,8 +8,10 @@ import sympy as sp
 
 from lcderive.algebra.digits import approximate, decided_sign
 from lcderive.algebra.domain import Domain
-from lcderive.algebra.kinks import is_below
+from lcderive.algebra.kinks import decided, is_below
 from lcderive.algebra.normal_form import Algebra
+from lcderive.algebra.relations import Undecided
+from lcderive.algebra.stretch import Stretch
 from lcderive.errors import Unsupported
 from lcderive.laws.readable import Readable
 from lcderive.model.writing import write_expression
@@ -17,7 +19,7 @@ from lcderive.model.writing import write_expression
 if TYPE_CHECKING:
     import numpy as np
 
-MOST_NAMED = 4
+MOST_NAMED, LONGEST_CONDITION = 4, 30
 
 
 class Scannable(Readable, Protocol):
@@ -55,6 +57,7 @@ class Mode:
     best: tuple[Peak, ...]
     legs: tuple[Leg, ...] = ()
     is_scanned: bool = False
+    searched: tuple[int, int] | None = None  # on each side of these steps, all the values hold less than the mode
 
     @property
     def point(self) -> sp.Expr:
@@ -90,8 +93,7 @@ def _order(later: Peak, earlier: Peak, domain: Domain) -> int:
     if first == second or sp.oo in (first, second):
         return (first == sp.oo) - (second == sp.oo)
     if (gap := first - second).free_symbols:
-        gap = Algebra(domain).tidy(gap)
-        return 0 if gap == 0 else 1 if is_below(sp.S.Zero, gap, domain) else -1
+        return 0 if Algebra(domain).is_zero(gap) else 1 if is_positive(gap, domain) else -1
     try:
         return decided_sign(gap)
     except Unsupported:
@@ -101,6 +103,34 @@ def _order(later: Peak, earlier: Peak, domain: Domain) -> int:
             f"The peaks at {written(earlier.point)} and {written(later.point)} are equally high, as far as can be "
             "told, so either may be the mode."
         ) from None
+
+
+def is_positive(value: sp.Expr, domain: Domain) -> bool:
+    """Or else a fork, on a condition that is written to be read."""
+    if not value.free_symbols:
+        return is_below(sp.S.Zero, value, domain)
+    if not (value := open_factor(value, Stretch(sp.Dummy(real=True), domain=domain))).free_symbols:
+        return is_below(sp.S.Zero, value, domain)
+    top, bottom = value.as_numer_denom()
+    value = top * sp.Mul(*(part for part in sp.Mul.make_args(bottom) if not part.as_base_exp()[1].is_even))
+    if sp.count_ops(value) > LONGEST_CONDITION:
+        raise Undecided("it turns on a long condition")
+    terms = sp.Add.make_args(sp.expand_mul(value) if value.is_Mul and value.args[0].is_Number and not value.args[2:] else value)
+    right = -sp.Add(*(term for term in terms if term.could_extract_minus_sign()))
+    return decided(sp.Gt(sp.Add(*terms) + right, right, evaluate=False), domain)
+
+
+def open_factor(formula: sp.Expr, stretch: Stretch) -> sp.Expr:
+    """It has the sign of the formula, and none of the factors whose signs are known."""
+    kept = []
+    for is_divisor, side in enumerate(sp.together(stretch.algebra.tidy(formula)).as_numer_denom()):
+        for part in sp.Mul.make_args(sp.factor_terms(stretch.algebra.tidy(side))):
+            base, power = part.as_base_exp()
+            if is_divisor and not part.has(stretch.variable):
+                kept.append(stretch.sign(part) or 1 / part)  # it may cancel at an end
+            else:
+                kept.append(stretch.sign(part) or (base if power.is_odd else part))
+    return sp.Mul(*kept)
 
 
 def written(value: sp.Expr) -> str:

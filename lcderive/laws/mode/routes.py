@@ -38,7 +38,10 @@ def modes(law: Scannable, domain: Domain) -> tuple[sp.Expr, list[Case]]:
 
     if law.cdf(sp.oo) == 0:
         raise NoSuchValue("This time is never finite, so it has no mode.")
-    value = _as_extreme(by_cases(in_case, domain), cases, domain)
+    try:
+        value = _as_extreme(by_cases(in_case, domain), cases, domain)
+    except Undecided:
+        raise _needs_values() from None
     if value.free_symbols and sp.count_ops(value) > LONGEST:
         raise _needs_values()
     return value, cases
@@ -65,7 +68,7 @@ def variable_of(law: Scannable) -> sp.Symbol:
 
 
 def _needs_values() -> NeedsValues:
-    return NeedsValues("No formula is found for this mode. Give values for the parameters to get its number.")
+    return NeedsValues("No formula is found for this mode. For its number, give values for the parameters, and leave no law or rate unspecified.")
 
 
 def _atoms(law: Scannable) -> list[tuple[sp.Expr, sp.Expr]]:
