@@ -68,6 +68,7 @@ class Distribution:
     lower: sp.Expr = sp.S.Zero
     upper: sp.Expr = sp.oo
     discrete = False
+    blurs_thresholds = False  # whether its numbers are poor next to a jump or a kink of the density
     # Draws so many values from the process itself, or gives None if that is no quicker than inverting the cdf.
     sampler: "Callable[[np.random.Generator, int], np.ndarray | None] | None" = None
 

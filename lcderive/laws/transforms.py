@@ -210,6 +210,8 @@ def scaled_atoms(law: Law, factor: sp.Expr) -> Atoms:
 class TransformLaw(Distribution):
     """The time whose transform is `formula`. Its moment of order k rests on the laws' moments up to k + `spare`."""
 
+    blurs_thresholds = True
+
     def __init__(
         self,
         transforms: Transforms,
@@ -237,6 +239,12 @@ class TransformLaw(Distribution):
 
     def atoms(self) -> Sequence[tuple[sp.Expr, sp.Expr]]:
         return self.inverse.atoms() if self.listed is None else self.listed
+
+    def thresholds(self) -> Sequence[sp.Expr]:
+        """Where one of the laws that it is made of begins, ends or has an atom, and the sums of two such."""
+        kinks = (kink for law in self.transforms.laws_in(self.formula) for kink in law.kinks())
+        points = {sp.S.Zero, *(kink for kink in kinks if kink.is_number)}
+        return [one + other for one in points for other in points]
 
     def _density(self, x: sp.Expr) -> sp.Expr:
         return self._density_at_zero() if x == 0 and self._density_at_zero else self.inverse.pdf(x)

@@ -60,7 +60,13 @@ def mode(features: Features, ask: Asked, variable: Variable) -> Found | None:
 
 class _Argument:
     def __init__(self, features: Features, owner: Asked, variable: Variable, law: Distribution, found: Mode) -> None:
-        self.features, self.working, self.owner, self.variable, self.law = features, features.working, owner, variable, law
+        self.features, self.working, self.owner, self.variable, self.law = (
+            features,
+            features.working,
+            owner,
+            variable,
+            law,
+        )
         self.has_density = not law.discrete and bool(found.legs or found.is_scanned)
         self.x = COUNT if law.discrete else LEVEL
         method = "pmf" if law.discrete else "pdf"
@@ -95,11 +101,14 @@ class _Argument:
         self.uses = list(self.curve.steps) if self.curve else self.uses
         if not all(0 < len(found.legs) <= MOST_LEGS for _, found in cases):
             return None
-        if self.curve and self.curve.formula == self.curve.left and not self._written_out(law, values):
+        if self.curve and self._is_only_transformed and not self._written_out(law, values):
             return None
         shapes: dict[sp.Basic, Step | None] = {}
         for tests, found in cases:
-            legs = [Leg(leg.low, leg.high, substitute(leg.formula, {variable_of(law): self.x}), leg.way) for leg in found.legs]
+            legs = [
+                Leg(leg.low, leg.high, substitute(leg.formula, {variable_of(law): self.x}), leg.way)
+                for leg in found.legs
+            ]
             for formula, group in groupby(legs, lambda leg: leg.formula):
                 first, *_, last = [*(own := list(group)), own[-1]]
                 key = sp.Tuple(formula, first.low, last.high)
@@ -110,28 +119,40 @@ class _Argument:
                     return None
             steps += own_steps
         ways = "the probabilities rise and fall" if law.discrete else "the density rises and falls"
-        text = self.meaning + say(" From the way that {},", ways)
+        text = self.meaning + (f" {cases[0][1].tie}" if cases[0][1].tie and not cases[1:] else "")
+        text += say(" From the way that {},", ways)
         statement = equation(self.name, self._names.get(value, value) if values else value)
         step = working.theorem(best_candidate([statement]), RULE, text, uses=steps, boxed=not values)
         self._cross_check(step, law, value, values)
         return Found(self.name, (step,), self.settings)
 
+    @property
+    def _is_only_transformed(self) -> bool:
+        return any(
+            isinstance(each, sp.Eq) and isinstance(each.lhs, sp.Integral | sp.Sum) and each.lhs.has(self.at(self.x))
+            for each in self.uses[0].statements
+        )
+
     def _written_out(self, law: Distribution, values: Point) -> bool:
         """Where the document has only the transform of the density, a formula is shown to have that transform."""
         working, source, own = self.working, self.uses[0], variable_of(law)
-        if law.discrete or not isinstance(source.warrant, Theorem) or not source.statements[0].has(sp.Integral):
+        if law.discrete or not isinstance(source.warrant, Theorem):
             return False
         formula = substitute(plain(law.pdf(own)), {own: self.x})
         if sp.count_ops(formula) > LONGEST_FORMULA or formula.has(sp.Piecewise):
             return False
         with working.substeps():
-            transformed = substitute(source.statements[0], {self.at(self.x): formula})
+            transformed = source.statements[0].xreplace({self.at(self.x): formula})
             known = self._warrant(values)
             warrant = Evaluates(known.values, known.implicit)
             if not working.attempt(warrant, "its transform", "Term by term,", transformed, uses=self.uses):
                 return False
-        unique = replace(source.warrant, statements=(_on(equation(self.at(self.x), formula), self._span(law.lower, law.upper)),))
-        self.uses = [working.theorem(unique, "the density", self._at_values("Partial fractions give", values), uses=self.uses)]
+        unique = replace(
+            source.warrant, statements=(_on(equation(self.at(self.x), formula), self._span(law.lower, law.upper)),)
+        )
+        self.uses = [
+            working.theorem(unique, "the density", self._at_values("Partial fractions give", values), uses=self.uses)
+        ]
         return True
 
     def _span(self, low: sp.Expr, high: sp.Expr) -> sp.Basic:
@@ -141,13 +162,21 @@ class _Argument:
 
     @property
     def _slope(self) -> sp.Expr:
-        return Quotient(self.at(self.x + 1), self.at(self.x)) if self.law.discrete else sp.Derivative(self.at(self.x), self.x)
+        return (
+            Quotient(self.at(self.x + 1), self.at(self.x))
+            if self.law.discrete
+            else sp.Derivative(self.at(self.x), self.x)
+        )
 
     def _change(self, formula: sp.Expr, span: sp.Basic, values: Point, is_further: bool) -> Step | None:
         x = self.x
         with suppress(Undecided, ZeroDivisionError):
             if self.law.discrete:
-                rule, lead, right = "ratio of successive probabilities", "Divide each probability by the one before:", successive_ratio(formula, x)
+                rule, lead, right = (
+                    "ratio of successive probabilities",
+                    "Divide each probability by the one before:",
+                    successive_ratio(formula, x),
+                )
             else:
                 rule, lead = "slope of the density", "Differentiate the density:"
                 relative, slope = relative_slope(formula, x), differentiate(formula, x)
@@ -155,15 +184,23 @@ class _Argument:
                 right = Factors(right, self.at(x)) if relative is not None and relative != 0 else right
             if short(right):
                 text = "and on the next stretch," if is_further else self._at_values(lead, values)
-                return self.working.attempt(self._warrant(values), rule, text, _on(equation(self._slope, right), span), uses=self.uses)
+                return self.working.attempt(
+                    self._warrant(values), rule, text, _on(equation(self._slope, right), span), uses=self.uses
+                )
         return None
 
     def _at_values(self, text: str, values: Point) -> Prose | str:
         settings = listed([equation(*pair) for pair in self.settings.items()])
-        lead = say("For {}", settings) + " and the given values" * bool(values) if self.settings else say("At the given values")
+        lead = (
+            say("For {}", settings) + " and the given values" * bool(values)
+            if self.settings
+            else say("At the given values")
+        )
         return lead + f", {text[0].lower()}{text[1:]}" if values or self.settings else text
 
-    def _in_case(self, tests: Sequence[sp.Basic], found: Mode, legs: list[Leg], uses: list[Step], values: Point) -> list[Step]:
+    def _in_case(
+        self, tests: Sequence[sp.Basic], found: Mode, legs: list[Leg], uses: list[Step], values: Point
+    ) -> list[Step]:
         working, steps, self._names = self.working, list[Step](), dict[sp.Expr, sp.Expr]()
         case = say("Where {}, ", listed(tests)) if tests else None
         for before, after in pairwise(legs):
@@ -172,12 +209,25 @@ class _Argument:
                     if not (root := self._root(before.high, case, uses, values)):
                         return []
                     steps.append(root)
-        claims = [self._claim(leg, bool(values) or not sp.Tuple(leg.formula).free_symbols - {self.x}) for leg in legs if leg.low != leg.high]
-        text = "this compares with 1 as follows:" if self.law.discrete else "the slope has these signs:" if claims[1:] else "the slope keeps its sign:"
+        is_strict = bool(values) or not sp.Tuple(*(leg.formula for leg in legs)).free_symbols - {self.x}
+        claims = [
+            self._claim(leg, is_strict) for leg in (_merged(legs) if self.law.discrete else legs) if leg.low != leg.high
+        ]
+        text = (
+            "this compares with 1 as follows:"
+            if self.law.discrete
+            else "the slope has these signs:"
+            if claims[1:]
+            else "the slope keeps its sign:"
+        )
         text = "the ratio of successive probabilities" + text[4:] if self.law.discrete else text
         lead = case + text if case else self._at_values(text.capitalize(), {} if uses or steps else values)
         if claims:
-            if not (signs := working.attempt(self._warrant(values), "rise and fall", lead, *claims, uses=[*self.uses, *uses, *steps])):
+            if not (
+                signs := working.attempt(
+                    self._warrant(values), "rise and fall", lead, *claims, uses=[*self.uses, *uses, *steps]
+                )
+            ):
                 return []
             steps.append(signs)
         if found.peaks[1:]:
@@ -199,7 +249,13 @@ class _Argument:
         text = (case + "the" if case else say("The")) + say(" equation {} has the root", condition)
         warrant = self._warrant(values, then={self.x: point}, solves=(condition,))
         warrant = replace(warrant, implicit={**warrant.implicit, name: point})
-        return working.attempt(warrant, "level point", text, equation(name, point) if statement is None else statement, uses=[*self.uses, *uses])
+        return working.attempt(
+            warrant,
+            "level point",
+            text,
+            equation(name, point) if statement is None else statement,
+            uses=[*self.uses, *uses],
+        )
 
     def _claim(self, leg: Leg, is_strict: bool) -> sp.Basic:
         """For a count, the turn is written before it is rounded up."""
@@ -216,7 +272,10 @@ class _Argument:
         with suppress(LcderiveError, TypeError):
             if point is not None and (checks := self._comparisons(law, value.xreplace(point), point, ())):
                 drawn = [equation(*pair) for pair in point.items() if pair[0] not in working.values]
-                text = say("As a check{}, compare the heights on either side:", say(", with {}", listed(drawn)) if drawn else "")
+                text = say(
+                    "As a check{}, compare the heights on either side:",
+                    say(", with {}", listed(drawn)) if drawn else "",
+                )
                 working.cross_check(self._warrant(point), "the mode put back", text, *checks, uses=[step, *self.uses])
 
     def _comparisons(self, law: Distribution, top: sp.Expr, point: Point, others: Sequence[sp.Expr]) -> list[sp.Basic]:
@@ -257,7 +316,12 @@ class _Argument:
             return Found(self.name, (working.theorem(reported(statement), RULE, text, uses=self.uses, boxed=True),))
         working.implicit[self.name] = value if value.is_Rational or short(value) else _rounded(value, SEARCHED_DIGITS)
         others = [peak.point for peak in found.peaks if peak not in found.best][:MOST_COMPARED]
-        uses, checks, exhibits, text = self.uses, list[sp.Basic](), list[Table](), self.meaning
+        uses, checks, exhibits, text = (
+            self.uses,
+            list[sp.Basic](),
+            list[Table](),
+            self.meaning + f" {found.tie}" * bool(found.tie),
+        )
         if not (self.has_density or self.curve):
             points = [value, *others, *(value + way * (law.spacing or 0) for way in (-1, 1))]
             asks = (self.owner.member("atom", at) for at in dict.fromkeys(points) if order(at, law.lower) >= 0)
@@ -266,7 +330,10 @@ class _Argument:
             checks = self._comparisons(law, value, {}, others)
         if found.searched and law.discrete:
             low, high = map(sp.Integer, found.searched)
-            rows = [[n, decimals(law.pmf(n))] if n is not None else ["...", "..."] for n in abridged([*map(sp.Integer, range(low, high + 1))])]
+            rows = [
+                [n, decimals(law.pmf(n))] if n is not None else ["...", "..."]
+                for n in abridged([*map(sp.Integer, range(low, high + 1))])
+            ]
             exhibits += [Table("The values that may be the mode.", [COUNT, self.at(COUNT)], rows)] * bool(low < high)
             text += " No value can hold more than all of a tail in which it lies, so only a few need be compared."
             for bound, own in self._tails(low, high):
@@ -283,8 +350,22 @@ class _Argument:
         """The chance of the finite values on each side of a range."""
         if low > self.law.lower and (own := self.features.find(self.owner.member("cdf", low - 1))):
             yield own.left, own
-        if high < self.law.upper and self.law.cdf(sp.oo) == 1 and (own := self.features.find(self.owner.member("sf", high))):
+        if (
+            high < self.law.upper
+            and self.law.cdf(sp.oo) == 1
+            and (own := self.features.find(self.owner.member("sf", high)))
+        ):
             yield own.left, own
+
+
+def _merged(legs: Sequence[Leg]) -> Iterator[Leg]:
+    """Those that meet and go the same way are one."""
+    kept = legs[0]
+    for leg in legs[1:]:
+        if (leg.low, leg.way) != (kept.high, kept.way):
+            yield kept
+        kept = replace(kept, high=leg.high) if (leg.low, leg.way) == (kept.high, kept.way) else leg
+    yield kept
 
 
 def _on(claim: sp.Basic, span: sp.Basic) -> sp.Basic:

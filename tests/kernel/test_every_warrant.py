@@ -33,7 +33,7 @@ from lcderive.kernel.warrants.second_route import Agrees
 from lcderive.kernel.warrants.solving import Characteristic, Combines, Restates, Solves
 from lcderive.kernel.warrants.systems import OfSystem
 from lcderive.kernel.warrants.termwise import MeanOfMixture, Telescopes, Transforms
-from lcderive.kernel.warrants.varying import Varies
+from lcderive.kernel.warrants.varying import Slopes, Varies
 from lcderive.model.base import Model
 from lcderive.rules.working import Working
 
@@ -144,6 +144,7 @@ CASES = {
         lambda c: eq(LimitOf(B, lam, mu, sp.S.Zero), 3 * c),
     ),
     Varies: using([eq(A, lam**2)], lambda _: Varies({}), lambda c: eq(sp.Derivative(A, lam), 2 * c * lam)),
+    Slopes: using([eq(A, lam**3)], lambda _: Slopes({}), lambda c: eq(sp.Derivative(A, lam), 3 * c * lam**2)),
     Forward: forward,
     Combines: combines,
     Restates: using(

@@ -198,7 +198,9 @@ class NumericLaw(Distribution):
         """The borders of the model, and the roughest of the kinks that jumps carry from them to short decimals."""
         borders, orders = self._dynamics.zones.borders, self._first.fine.mesh.landmarks.orders
         carried = sorted((level for level in orders if level not in borders), key=orders.__getitem__)[:MOST_THRESHOLDS]
-        short = (sp.Rational(text) for level in carried if abs(float(text := f"{level:.8g}") - level) < 1e-13 * abs(level))
+        short = (
+            sp.Rational(text) for level in carried if abs(float(text := f"{level:.8g}") - level) < 1e-13 * abs(level)
+        )
         return [*(border.exact for border in borders.values()), *short]
 
     def atom(self, x: sp.Expr) -> sp.Expr:

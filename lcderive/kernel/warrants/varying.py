@@ -7,9 +7,11 @@ from itertools import islice
 import sympy as sp
 
 from lcderive.algebra.calculus import differentiate, substitute
+from lcderive.algebra.cases import settled
 from lcderive.algebra.domain import Domain
 from lcderive.algebra.monotone import sign_on
 from lcderive.algebra.nodes import Computed
+from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.relations import Undecided
 from lcderive.algebra.sign_changes import Rigour, inside
 from lcderive.algebra.smooth_parts import parts_of_one_sign
@@ -58,6 +60,7 @@ class Slopes(Varies):
         for statement in (*step.statements, *self.solves):
             reading = Reading(step, domain.given(*range_of(statement)), self.values, self.implicit)
             tests = [reading.written_out(test) for test in range_of(statement)]
+            reading = Reading(step, reading.domain.given(*tests), self.values, self.implicit)
             for claim in as_claims(statement):
                 claim = substitute(written_out(claim, reading, domain.variables), self.then)
                 findings.append(self._on(claim, tests, reading))
@@ -80,7 +83,9 @@ class Slopes(Varies):
                     return EXACT
         points = list(islice(domain.points(symbols, self.values), POINTS))
         if x.is_integer:  # a short range is seldom drawn, and its first values are the likeliest to differ
-            points += [at for k in range(POINTS) for at in islice(domain.points(symbols, {**self.values, x: sp.S(k)}), 1)]
+            points += [
+                at for k in range(POINTS) for at in islice(domain.points(symbols, {**self.values, x: sp.S(k)}), 1)
+            ]
         return agreement([claim.lhs, -claim.rhs], points) if isinstance(claim, sp.Eq) else holds_at(claim, points)
 
 
@@ -89,6 +94,7 @@ def written_out(claim: sp.Basic, reading: Reading, variables: frozenset[sp.Symbo
     slopes = {}
     for derivative in claim.atoms(sp.Derivative):
         slope = reading.written_out(derivative.expr)
+        slope = settled(slope, Algebra(reading.domain)) if variables else slope
         if not is_plain_formula(slope, replace(reading.domain, parameters=reading.domain.parameters | variables)):
             raise Undecided(f"{derivative.expr} is not written out in the parameters")
         for parameter, times in derivative.variable_count:

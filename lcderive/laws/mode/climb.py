@@ -27,9 +27,23 @@ ENDLESS_RISE = 0.97
 class Hill:
     """The density between two thresholds."""
 
-    def __init__(self, law: Scannable, low: sp.Expr, high: sp.Expr, points: Sequence[float]) -> None:
-        self.law, self.low, self.high, self.points = law, low, high, points
+    def __init__(
+        self, law: Scannable, low: sp.Expr, high: sp.Expr, points: Sequence[float], marks: Sequence[sp.Expr]
+    ) -> None:
+        """A kink or a jump that is found as near to one of the `marks` as can be told is that mark."""
+        self.law, self.low, self.high, self.points, self.marks = law, low, high, points, marks
         self.at = cache(self._at)
+
+    @property
+    def _middle(self) -> arb:
+        return self.at(_exact(self.points[len(self.points) // 2]))
+
+    @property
+    def is_sharp(self) -> bool:
+        return self._middle.rel_accuracy_bits() > DEAR_BITS
+
+    def level(self) -> Peak:
+        return Peak(self.low, lambda: _estimate(self._middle * arb(1, 1e-10)), self.high)
 
     def _at(self, point: sp.Expr, bits: int = BITS) -> arb:
         with ctx.workprec(bits), suppress(Unsupported):
@@ -86,7 +100,8 @@ class Hill:
             drop = min((self.at(best) - self.at(side)).abs_upper() for side in (left, right))
             height = self.at(best) + arb(0, SAFETY * drop)
             point = enclose(left).real.union(enclose(right).real)
-        return Peak(_estimate(point), lambda: _estimate(height))
+        mark = next((mark for mark in self.marks if left <= mark <= right and right - left < width * ROUGH), None)
+        return Peak(_estimate(point) if mark is None else mark, lambda: _estimate(height))
 
     def _narrowed(self, left: sp.Expr, best: sp.Expr, right: sp.Expr, width: sp.Expr) -> tuple[sp.Expr, ...]:
         """The density is surely lower at both ends. A side is left alone once its values cannot be told apart."""

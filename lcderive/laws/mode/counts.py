@@ -39,7 +39,10 @@ def by_search(law: Scannable, step: sp.Expr, most: int) -> Mode | None:
         if max(below * (low > least), above) + CLOSE * ever / 10 < best:
             mode = _among(known, lambda n: law.atom(n * step), step)
             rising = np.array([known[n] for n in range(low, high + 1)])
-            spare = [int((rest + each.cumsum() < best * (1 - CLOSE)).sum()) for rest, each in ((below, rising), (above, rising[::-1]))]
+            spare = [
+                int((rest + each.cumsum() < best * (1 - CLOSE)).sum())
+                for rest, each in ((below, rising), (above, rising[::-1]))
+            ]
             return mode and replace(mode, searched=(low + spare[0], high - spare[1]))
         if len(known) >= most or (low <= least and high >= greatest):
             return None

@@ -27,7 +27,7 @@ from lcderive.algebra.stretch import Stretch
 from lcderive.algebra.thresholds import zeros
 from lcderive.laws.mode.peaks import Leg, Mode, Peak, highest, is_positive, open_factor
 
-LONGEST_IN_SYMBOLS, LONGEST_IN_NUMBERS, MOST_SINGLE = 250, 600, 12
+LONGEST_IN_SYMBOLS, LONGEST_IN_NUMBERS, MOST_SINGLE, HIGHEST_DEGREE = 250, 600, 12, 500
 _OPAQUE = (Root, SumOverRoots, sp.Integral, sp.Sum, sp.Product, sp.Derivative, AppliedUndef, sp.I)
 
 
@@ -112,7 +112,19 @@ def _change(formula: sp.Expr, x: sp.Symbol, longest: int) -> tuple[sp.Expr, sp.E
     size, change = (size, differentiate(shape, x)) if relative is None else (sp.S.One, relative)
     if sp.count_ops(change) > longest or any(part.has(x) for part in change.atoms(*_OPAQUE[:-1])) or change.has(sp.I):
         raise Undecided("its slope has no short formula")
+    if relative is None and not all(_is_mild(power, x) for power in change.atoms(sp.exp, sp.Pow)):
+        raise Undecided("its terms are too far apart to be factored")
     return size, change
+
+
+def _is_mild(power: sp.Expr, x: sp.Symbol) -> bool:
+    """Algebra reads exp(1000) as a power of e, and x^0.001 as a root, in a polynomial of that degree."""
+    exponent = power.as_base_exp()[1]
+    if differentiate(exponent, x).has(x):
+        return False
+    return all(
+        max(abs(each.p), each.q) <= HIGHEST_DEGREE for each in exponent.xreplace({x: sp.S.Zero}).atoms(sp.Rational)
+    )
 
 
 def _in_numbers(formula: sp.Expr, stretch: Stretch) -> Iterator[Leg]:
@@ -149,7 +161,12 @@ def _of_masses(formula: sp.Expr, low: sp.Expr, high: sp.Expr, stretch: Stretch) 
         raise Undecided("the ratio of successive probabilities is no fraction")
     # From one step before the first value, so that a turn is rounded up into the range.
     ways, turn = _ways(ratio - 1, Stretch(n, low - 1, high, stretch.domain))
-    whole = [sp.ceiling(sp.expand(each)) if each.free_symbols else -whole_part(-each) for each in turn]
+    whole = [
+        min(sp.ceiling(sp.expand(each)), sp.ceiling(each), key=sp.count_ops)
+        if each.free_symbols
+        else -whole_part(-each)
+        for each in turn
+    ]
     return (Leg(*pair, formula, way) for pair, way in zip(pairwise((low, *whole, high)), ways, strict=True))
 
 
@@ -204,7 +221,7 @@ def _ways(change: sp.Expr, stretch: Stretch) -> tuple[list[int], list[sp.Expr]]:
         return [0], []
     factor = open_factor(change, stretch)
     if not factor.has(x):
-        return [1 if stretch.high != sp.oo and is_positive(factor, domain) else -1], []
+        return [1 if stretch.low == -sp.oo or (stretch.high != sp.oo and is_positive(factor, domain)) else -1], []
     terms = exponential_terms(factor, x) or []
     is_pair = len(terms) == 2 and not any(weight.has(x) for _, weight in terms)
     if not (is_pair or (slope := differentiate(factor, x)).free_symbols.isdisjoint({x}) or stretch.sign(slope)):
@@ -221,7 +238,20 @@ def _ways(change: sp.Expr, stretch: Stretch) -> tuple[list[int], list[sp.Expr]]:
     first = 1 if is_positive(at_end(False), domain) else -1
     if not is_positive(-first * at_end(True), domain):
         return [first], []
-    return [first, -first], [_zero(factor, x, first, Algebra(domain))]
+    zero = _zero(factor, x, first, Algebra(domain))
+    return [first, -first], [min(_forms(zero, change if is_pair else sp.S.Zero, x), key=sp.count_ops)]
+
+
+def _forms(zero: sp.Expr, pair: sp.Expr, x: sp.Symbol) -> Iterator[sp.Expr]:
+    """Two exponentials show their common factors best as they were first written."""
+    if len(terms := sp.Add.make_args(pair.as_independent(x, as_Add=False)[1])) == 2:
+        for one, other in (terms, terms[::-1]):
+            weight, growth = sp.powsimp(-one / other).as_independent(x, as_Add=False)
+            if isinstance(growth, sp.exp) and not (rate := sp.expand(growth.args[0].diff(x))).has(x):
+                yield (sp.log(sp.factor(1 / weight)) - sp.expand(growth.args[0].xreplace({x: 0}))) / rate
+    top, bottom = zero.as_numer_denom()
+    yield from (sp.expand_mul(sign * top) / sp.expand_mul(sign * bottom) for sign in (1, -1))
+    yield from (zero, zero if zero.has(sp.log) else sp.factor(zero))
 
 
 def _zero(factor: sp.Expr, x: sp.Symbol, before: int, algebra: Algebra) -> sp.Expr:
@@ -234,4 +264,4 @@ def _zero(factor: sp.Expr, x: sp.Symbol, before: int, algebra: Algebra) -> sp.Ex
         return sp.factor_terms((-b - before * sp.sqrt(sp.factor(b * b - 4 * a * c))) / (2 * a))
     if len(found := closed_zeros(shape, x) or zeros(shape, x) or ()) != 1:
         raise Undecided("its zero has no formula")
-    return found[0].replace(sp.log, lambda inner: sp.log(min(inner, sp.factor(inner), key=sp.count_ops)))
+    return found[0]

@@ -23,6 +23,8 @@ MOST_NAMED, LONGEST_CONDITION = 4, 30
 
 
 class Scannable(Readable, Protocol):
+    blurs_thresholds: bool
+
     @property
     def has_short_formula(self) -> bool: ...
     def thresholds(self) -> Sequence[sp.Expr]: ...
@@ -115,7 +117,9 @@ def is_positive(value: sp.Expr, domain: Domain) -> bool:
     value = top * sp.Mul(*(part for part in sp.Mul.make_args(bottom) if not part.as_base_exp()[1].is_even))
     if sp.count_ops(value) > LONGEST_CONDITION:
         raise Undecided("it turns on a long condition")
-    terms = sp.Add.make_args(sp.expand_mul(value) if value.is_Mul and value.args[0].is_Number and not value.args[2:] else value)
+    terms = sp.Add.make_args(
+        sp.expand_mul(value) if value.is_Mul and value.args[0].is_Number and not value.args[2:] else value
+    )
     right = -sp.Add(*(term for term in terms if term.could_extract_minus_sign()))
     return decided(sp.Gt(sp.Add(*terms) + right, right, evaluate=False), domain)
 

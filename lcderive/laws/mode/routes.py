@@ -6,8 +6,7 @@ from functools import cmp_to_key
 
 import sympy as sp
 
-from lcderive.algebra.calculus import substitute
-from lcderive.algebra.digits import refine
+from lcderive.algebra.digits import decided_sign, refine
 from lcderive.algebra.domain import Domain
 from lcderive.algebra.kinks import by_cases, is_below
 from lcderive.algebra.nodes import plain
@@ -15,7 +14,7 @@ from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.relations import Undecided
 from lcderive.algebra.stretch import Stretch
 from lcderive.errors import NeedsValues, NoSuchValue, Unsupported, note
-from lcderive.laws.mode.legs import by_formula
+from lcderive.laws.mode.legs import by_formula, successive_ratio
 from lcderive.laws.mode.peaks import Mode, Peak, Scannable, highest, written
 
 FEW_VALUES, MOST_VALUES, MOST_CASES, LONGEST = 200, 50_000, 4, 200
@@ -68,7 +67,9 @@ def variable_of(law: Scannable) -> sp.Symbol:
 
 
 def _needs_values() -> NeedsValues:
-    return NeedsValues("No formula is found for this mode. For its number, give values for the parameters, and leave no law or rate unspecified.")
+    return NeedsValues(
+        "No formula is found for this mode. For its number, give values for the parameters, and leave no law or rate unspecified."
+    )
 
 
 def _atoms(law: Scannable) -> list[tuple[sp.Expr, sp.Expr]]:
@@ -140,8 +141,8 @@ def _of_count(law: Scannable, step: sp.Expr, domain: Domain) -> Mode:
     has_symbols = has_symbols or bool(law.cdf(sp.oo).free_symbols)
     if not has_symbols and (mode := by_search(law, step, FEW_VALUES)):
         return mode
-    if law.discrete and (mode := _from_formula(law, formula := _formula(law), domain)):
-        return mode if has_symbols or formula is None else _with_next(mode, formula, domain)
+    if law.discrete and (mode := _from_formula(law, _formula(law), domain)):
+        return mode if has_symbols else _with_next(mode)
     if has_symbols:
         raise _needs_values()
     if mode := by_search(law, step, MOST_VALUES):
@@ -149,13 +150,14 @@ def _of_count(law: Scannable, step: sp.Expr, domain: Domain) -> Mode:
     raise Unsupported(f"This count is spread over more than {MOST_VALUES:,} values, too many to search for its mode.")
 
 
-def _with_next(mode: Mode, mass: sp.Expr, domain: Domain) -> Mode:
+def _with_next(mode: Mode) -> Mode:
     """A leg that falls may begin with two values that tie."""
     best = mode.best[0]
-    if not any(leg.low == best.point != leg.high and leg.way < 0 for leg in mode.legs):
-        return mode
-    pair = highest([best, Peak(best.point + 1, lambda: substitute(mass, {_WHOLE: best.point + 1}))], domain)
-    return replace(mode, best=(*pair, *mode.best[1:]))
+    for leg in mode.legs:
+        if leg.low == best.point != leg.high and leg.way < 0:
+            if decided_sign(successive_ratio(leg.formula, _WHOLE).xreplace({_WHOLE: best.point}) - 1) == 0:
+                return replace(mode, best=(best, replace(best, point=best.point + 1), *mode.best[1:]))
+    return mode
 
 
 def _as_extreme(value: sp.Expr, cases: list[Case], domain: Domain) -> sp.Expr:

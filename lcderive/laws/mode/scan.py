@@ -6,6 +6,7 @@ peak between two points shows by the probability that it holds. The local maxima
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cmp_to_key
 from itertools import pairwise
 
@@ -25,6 +26,8 @@ IN_A_CELL, AT_AN_END, FAR_OUT, UNSEEN, UNEXPLAINED = 1 / 12, 4e-3, 1e-6, 1e-7, 2
 FINE_CELLS, MOST_CELLS, MOST_ROUNDS, MOST_CLIMBED, MOST_STEPS = 60, 600, 60, 12, 12
 # A local maximum of the scan that is lower than this share of the highest is not climbed.
 WORTH_CLIMBING = 0.4
+# A density that changes by less than this share, from one threshold to the next, is level.
+LEVEL = 1e-10
 TOO_ROUGH = "The density is too rough near {:.6g} for its mode to be found. Draw it with lcderive plot."
 
 
@@ -33,14 +36,15 @@ def by_scan(law: Scannable, formula: sp.Expr | None, x: sp.Symbol) -> Mode:
     ever = as_float(law.cdf(sp.oo))
     if not (total := ever - sum(mass for _, mass in atoms)) > 1e-12:
         raise Unsupported("The density holds too little of this variable for its mode to be found.")
-    cuts = [*(point for point, _ in atoms), *law.thresholds(), *_cuts(formula, x, law.lower)]
+    marks = in_order(law.thresholds(), law.lower, law.upper)
+    cuts = [*(point for point, _ in atoms), *(() if law.blurs_thresholds else marks), *_cuts(formula, x, law.lower)]
     ends = (law.lower, *in_order(cuts, law.lower, law.upper), law.upper)
     reached = [0.0 if end == -sp.oo else ever if end == law.upper else _reached(law, end, atoms) for end in ends]
     before = [chance - _mass_at(end, atoms) for end, chance in zip(ends, reached, strict=True)]
     stretches = zip(pairwise(ends), reached, before[1:], strict=False)
     scans = [_Scan(law, pair, (low, high), total) for pair, low, high in stretches if high - low > 1e-11 * total]
     top = max(scan.top for scan in scans)
-    starts = [(scan, start) for scan in scans for start in scan.starts(top)]
+    starts = [(scan, start) for scan in scans if not scan.is_level for start in scan.starts(top)]
     if len(starts) > MOST_CLIMBED:
         starts = [(scan, start) for scan, start in starts if scan.density[start] > 0.9 * top]
     if len(starts) > MOST_CLIMBED:
@@ -51,8 +55,16 @@ def by_scan(law: Scannable, formula: sp.Expr | None, x: sp.Symbol) -> Mode:
         )
     peaks: list[Peak] = []
     for scan in scans:
-        hill = Hill(law, *scan.ends, scan.points)
-        peaks += [peak for upper in (False, True) if scan.may_peak_at(upper, top) for peak in hill.at_end(upper)]
+        hill = Hill(law, *scan.ends, scan.points, marks)
+        if scan.is_level:
+            peaks.append(hill.level())
+            continue
+        for upper, end in enumerate(scan.ends):
+            if scan.may_peak_at(bool(upper), top):
+                peaks += hill.at_end(bool(upper))
+            elif not end.is_infinite and hill.is_sharp:
+                with suppress(Unsupported):  # a pole may hold too little to show in the scan
+                    peaks += hill.at_end(bool(upper))
         peaks += filter(None, (hill.climbed(start) for own, start in starts if own is scan))
     peaks.sort(key=cmp_to_key(lambda one, other: order(one.point, other.point)))
     if not peaks:
@@ -70,10 +82,12 @@ def _distinct(peaks: Sequence[Peak]) -> Iterator[Peak]:
     """A peak that was climbed twice is one, and so are the two sides of a threshold."""
     kept = peaks[0]
     for peak in peaks[1:]:
-        if order(peak.point, kept.point):
+        if kept.until is not None and not order(peak.point, kept.until) and not order(peak.height(), kept.height()):
+            kept = replace(kept, until=kept.until if peak.until is None else peak.until)
+        elif order(peak.point, kept.point):
             yield kept
             kept = peak
-        elif order(peak.height(), kept.height()) > 0:
+        elif (higher := order(peak.height(), kept.height())) > 0 or (not higher and peak.until is not None):
             kept = peak
     yield kept
 
@@ -103,7 +117,9 @@ def _cuts(formula: sp.Expr | None, x: sp.Symbol, lower: sp.Expr) -> list[sp.Expr
 class _Scan:
     """Between two thresholds, where the distribution function goes from the one chance to the other."""
 
-    def __init__(self, law: Scannable, ends: tuple[sp.Expr, sp.Expr], chances: tuple[float, float], total: float) -> None:
+    def __init__(
+        self, law: Scannable, ends: tuple[sp.Expr, sp.Expr], chances: tuple[float, float], total: float
+    ) -> None:
         self.law, self.ends, self.total = law, ends, total
         self.low, self.high = map(as_float, ends)
         self.chance = {self.low: chances[0], self.high: chances[1]}
@@ -113,6 +129,10 @@ class _Scan:
         if len(self.points) < 3:
             raise Unsupported(TOO_ROUGH.format(self._middle(self.low, self.high)))
         self.top = max(self.density[at] for at in self.points)
+
+    @property
+    def is_level(self) -> bool:
+        return all(self.density[at] > (1 - LEVEL) * self.top for at in self.points) and self.high - self.low < np.inf
 
     def _middle(self, a: float, b: float) -> float:
         """Toward an end, and away from one, by factors."""
