@@ -18,7 +18,7 @@ def further(features: Features, ask: Asked, variable: Variable) -> Found | None:
 
         return tail_feature(features, ask, variable)
     if ask.names[-1] == "mode":
-        from lcderive.rules.mode import mode
+        from lcderive.rules.mode.slopes import mode
 
         return mode(features, ask, variable)
     return None

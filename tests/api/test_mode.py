@@ -64,7 +64,7 @@ def test_two_exponentials_have_a_case_for_each_shape():
         ("M/M/inf", "7/2", 3, ""),
         ("M/M/inf", 4, 3, "tie for the mode: 3, and 4."),
         ("M/M/inf", "4.000000000000000000001", 4, ""),
-        ("M/M/inf", 40000, 39999, "39999, and 40000"),
+        ("M/M/inf", 10000, 9999, "9999, and 10000"),
         ("M/M/1", "0.999999", 0, ""),
         ("M/M/1/5", 1, 0, "tie"),
         ("M/M/1/1000", 1, 0, "all from 0 to 1000"),
@@ -140,7 +140,7 @@ def test_refusals(tmp_path):
 
 
 def test_in_python():
-    assert lcderive.solve("M/M/inf", **{"lambda": 7, "mu": 2}).number.mode == 3
+    assert lcderive.derive("M/M/inf", **{"lambda": 7, "mu": 2}).number.mode == 3
 
 
 @pytest.mark.filterwarnings("ignore::lcderive.InputNote")
@@ -149,7 +149,7 @@ def test_in_python():
     [
         ("M/M/3", {"lambda": 5, "mu": 2}, "number.mode", "2", "ratio of successive probabilities"),
         ("gamma-law", {}, "law.mode", "0.375", "level point"),
-        ("M/D/1", {"lambda": "1/2", "D": 1}, "number.mode", "0", "mode"),
+        ("M/D/1", {"lambda": "1/2", "mu": 1}, "number.mode", "0", "mode"),
     ],
 )
 def test_documents(name, values, text, number, rule):

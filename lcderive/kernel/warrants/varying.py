@@ -78,9 +78,9 @@ class Slopes(Varies):
             stretch = Stretch(x, *_ends(x, tests), domain)
             if stretch.algebra.holds(claim):
                 return EXACT
-            if not x.is_integer and (sign := stretch.sign(stretch.algebra.tidy(claim.lhs - claim.rhs))):
-                if claim.func(sign, 0):
-                    return EXACT
+            sign = None if x.is_integer else stretch.sign(stretch.algebra.tidy(claim.lhs - claim.rhs))
+            if sign and claim.func(sign, 0):
+                return EXACT
         points = list(islice(domain.points(symbols, self.values), POINTS))
         if x.is_integer:  # a short range is seldom drawn, and its first values are the likeliest to differ
             points += [

@@ -15,7 +15,6 @@ from lcderive.algebra import antiderivatives, kinks, monotone
 from lcderive.algebra.calculus import differentiate, substitute
 from lcderive.algebra.closed_zeros import closed_zeros, exponential_terms
 from lcderive.algebra.digits import whole_part
-from lcderive.algebra.domain import Domain
 from lcderive.algebra.kinks import decided, is_below
 from lcderive.algebra.nodes import Root, SumOverRoots
 from lcderive.algebra.normal_form import Algebra
@@ -262,6 +261,6 @@ def _zero(factor: sp.Expr, x: sp.Symbol, before: int, algebra: Algebra) -> sp.Ex
         if not algebra.sign(a):
             raise Undecided("the quadratic may be linear")
         return sp.factor_terms((-b - before * sp.sqrt(sp.factor(b * b - 4 * a * c))) / (2 * a))
-    if len(found := closed_zeros(shape, x) or zeros(shape, x) or ()) != 1:
+    if len(found := closed_zeros(shape, x) or zeros(shape, x) or []) != 1:
         raise Undecided("its zero has no formula")
     return found[0]

@@ -68,7 +68,8 @@ def variable_of(law: Scannable) -> sp.Symbol:
 
 def _needs_values() -> NeedsValues:
     return NeedsValues(
-        "No formula is found for this mode. For its number, give values for the parameters, and leave no law or rate unspecified."
+        "No formula is found for this mode. For its number, give values for the parameters, and leave no law or rate "
+        "unspecified."
     )
 
 
@@ -124,7 +125,10 @@ def _from_formula(law: Scannable, formula: sp.Expr | None, domain: Domain) -> Mo
 
 
 def _of_atoms(atoms: list[tuple[sp.Expr, sp.Expr]], domain: Domain) -> Mode:
-    rising = sorted(atoms, key=cmp_to_key(lambda one, other: -1 if is_below(one[0], other[0], domain) else 1))
+    def order(one: tuple[sp.Expr, sp.Expr], other: tuple[sp.Expr, sp.Expr]) -> int:
+        return -1 if is_below(one[0], other[0], domain) else 1
+
+    rising = sorted(atoms, key=cmp_to_key(order))
     peaks = tuple(Peak(point, lambda mass=mass: mass) for point, mass in rising)  # type: ignore[misc]
     if not peaks:
         raise Unsupported("This variable has no density, and its atoms are not listed.")
@@ -153,10 +157,9 @@ def _of_count(law: Scannable, step: sp.Expr, domain: Domain) -> Mode:
 def _with_next(mode: Mode) -> Mode:
     """A leg that falls may begin with two values that tie."""
     best = mode.best[0]
-    for leg in mode.legs:
-        if leg.low == best.point != leg.high and leg.way < 0:
-            if decided_sign(successive_ratio(leg.formula, _WHOLE).xreplace({_WHOLE: best.point}) - 1) == 0:
-                return replace(mode, best=(best, replace(best, point=best.point + 1), *mode.best[1:]))
+    falling = (leg.formula for leg in mode.legs if leg.low == best.point != leg.high and leg.way < 0)
+    if any(decided_sign(successive_ratio(mass, _WHOLE).xreplace({_WHOLE: best.point}) - 1) == 0 for mass in falling):
+        return replace(mode, best=(best, replace(best, point=best.point + 1), *mode.best[1:]))
     return mode
 
 

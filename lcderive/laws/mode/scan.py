@@ -70,9 +70,8 @@ def by_scan(law: Scannable, formula: sp.Expr | None, x: sp.Symbol) -> Mode:
     if not peaks:
         raise Unsupported(TOO_ROUGH.format(next(at for scan in scans for at in scan.points if scan.density[at] == top)))
     peaks = list(_distinct(peaks))
-    # Against the highest first, as lower peaks that tie do not matter.
-    leader = max(peaks, key=cmp_to_key(lambda one, other: order(one.height(), other.height())))
-    close = [peak for peak in peaks if order(peak.height(), leader.height()) >= 0]
+    # Lower peaks that tie do not matter.
+    close = [peak for peak in peaks if all(order(peak.height(), other.height()) >= 0 for other in peaks)]
     if as_float(close[0].height()) < 0.99 * top:
         raise Unsupported(TOO_ROUGH.format(next(at for scan in scans for at in scan.points if scan.density[at] == top)))
     return Mode(tuple(peaks), highest(close, Domain()), is_scanned=True)

@@ -1,0 +1,1 @@
+"""The steps to the most likely value of a random variable."""
