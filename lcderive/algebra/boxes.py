@@ -21,15 +21,17 @@ BITS = 80
 
 
 class OnBoxes:
-    """The bounds hold at those points of each box at which the formula is real and the `signs` of its parts hold.
+    """The bounds hold at those points of each box at which the `signs` hold and every part of the formula is real.
 
-    NumPy's warnings of overflow and the like are for the caller to silence.
+    `is_real` marks the boxes on which that is sure of all that was worked out so far. NumPy's warnings of overflow
+    and the like are for the caller to silence.
     """
 
     def __init__(self, boxes: Mapping[sp.Symbol, Interval], signs: Mapping[sp.Expr, int] | None = None) -> None:
         self._boxes, self._signs = boxes, signs or {}
         self._known: dict[sp.Expr, Interval] = {**boxes}
         self._shape = next(iter(boxes.values()))[0].shape
+        self.is_real = np.ones(self._shape, bool)
 
     def __call__(self, formula: sp.Expr) -> Interval:
         if formula not in self._known:
@@ -57,10 +59,17 @@ class OnBoxes:
         if e.is_Pow and e.exp.is_Integer:
             base = self(e.base) if e.exp > 0 else _reciprocal(self(e.base))
             return _power(base, abs(int(e.exp)))
+        if e.is_Pow or isinstance(e, sp.log):
+            self.is_real &= self(e.args[0])[0] >= 0
         if e.is_Pow:
             return _exp(times(self(e.exp), _log(self(e.base))))
         if isinstance(e, sp.exp | sp.log):
             return (_exp if isinstance(e, sp.exp) else _log)(self(e.args[0]))
+        if isinstance(e, sp.sin | sp.cos):
+            low, high = self(e.args[0])
+            middle, reach = (low + high) / 2, (high - low) / 2 + SLACK * (1 + abs(low) + abs(high))
+            value = np.sin(middle) if isinstance(e, sp.sin) else np.cos(middle)
+            return np.fmax(value - reach, -1), np.fmin(value + reach, 1)
         return self._by_balls(e)
 
     def _damped(self, product: sp.Mul, low: np.ndarray, high: np.ndarray) -> Interval:
@@ -83,12 +92,13 @@ class OnBoxes:
                     low[k], high[k] = ends_of(ball.real)
                 if not evaluate.guaranteed:
                     raise Undecided("the error of a value is only estimated")
+        self.is_real &= np.isfinite(low)
         return low, high
 
 
 def needs_balls(formula: sp.Expr) -> bool:
     """Then each box takes a hundred times as long."""
-    is_plain = formula.is_Add or formula.is_Mul or formula.is_Pow or isinstance(formula, sp.exp | sp.log | sp.Symbol)
+    is_plain = isinstance(formula, sp.Add | sp.Mul | sp.Pow | sp.exp | sp.log | sp.sin | sp.cos | sp.Symbol)
     return bool(formula.free_symbols) and (not is_plain or any(map(needs_balls, formula.args)))
 
 

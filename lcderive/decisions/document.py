@@ -137,7 +137,7 @@ class _Choice:
             if telling.objective in point:
                 trend = say("{} can come as near to {} as one likes", telling.objective, shown(value))
             text = say(
-                "So there is no {} value: {}, where {}.",
+                ("So there seems to be" if best.shown == Shown.NOT else "So there is") + " no {} value: {}, where {}.",
                 self.most,
                 trend,
                 best.open_end,

@@ -19,6 +19,7 @@ from lcderive.algebra.closed_zeros import factored
 from lcderive.algebra.domain import Domain
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.relations import Undecided
+from lcderive.algebra.sign_changes import Rigour, inside, sign_at, sign_changes
 from lcderive.algebra.stretch import Stretch
 from lcderive.decisions.region import Case, Region
 
@@ -45,7 +46,7 @@ class Better(Exception):
 def rises(region: Region, case: Case, margins: Mapping[sp.Symbol, sp.Expr]) -> bool:
     """Whether the height grows with each of these margins of the ranges, on the same polyhedron as in `is_convex`."""
     signs = _Signs(region.symbols, region.within, [wall for wall in case.walls if _is_linear(wall, region.symbols)])
-    is_smooth = all(map(signs.of, _poles(_short(case.height))))
+    is_smooth = not needs_balls(case.height) and all(map(signs.of, _poles(_short(case.height))))
     return is_smooth and all(signs.of(_slope(case.height, x)) == each.diff(x) for x, each in margins.items())
 
 
@@ -76,13 +77,21 @@ class _Signs:
         self.tests = (*within, *(sp.Gt(wall, 0, evaluate=False) for wall in walls))
         self.algebra = Algebra(Domain(frozenset(symbols)).given(*self.tests))
 
-    def of(self, formula: sp.Expr) -> int | None:
+    def of(self, formula: sp.Expr, is_pole: bool = False) -> int | None:
+        """A divisor is worth more effort."""
         if sp.count_ops(formula) > LONGEST_SIGNED or needs_balls(formula):
             return None
         if (sign := self.algebra.sign(formula)) is None and len(formula.free_symbols) == 1:
             (x,) = formula.free_symbols
             low = next((test.lts for test in self.tests if test.gts == x and test.lts.is_number), -sp.oo)
-            return Stretch(x, low, domain=self.algebra.domain).sign(formula)
+            high = next((test.gts for test in self.tests if test.lts == x and test.gts.is_number), sp.oo)
+            if (sign := Stretch(x, low, domain=self.algebra.domain).sign(formula)) is None and is_pole:
+                changes = sign_changes(formula, x, low, high)
+                return (
+                    None
+                    if changes.points or changes.rigour == Rigour.SAMPLES
+                    else sign_at(formula, x, inside(low, high))
+                )
         return sign
 
 
@@ -116,7 +125,9 @@ class Boxes:
         self.poles = {pole for each in formulas for pole in _poles(each)}
         factors = {base for f in formulas for each in (f, *self.slopes[f]) for base, _ in _factors(each)}
         factors |= {pole for f in formulas for each in self.forms[f] for pole in _poles(each)}
-        self.signs = {each: sign for each in factors | self.poles if each.free_symbols and (sign := known.of(each))}
+        self.signs = {
+            e: sign for e in factors | self.poles if e.free_symbols and (sign := known.of(e, e in self.poles))
+        }
         everything = sp.Tuple(*(each for row in self.forms.values() for each in row))
         size = len(set(sp.preorder_traversal(everything)))
         self.most = EFFORT // (size + 50) // (SLOW if any(map(needs_balls, formulas)) else 1)
@@ -149,7 +160,10 @@ class Boxes:
         centre = _middle(low, high)
         over, bare, at = self._on(low, high, self.signs), self._on(low, high), self._on(centre, centre)
         always = np.ones(low.shape[1], bool)
-        is_smooth = reduce(np.logical_and, (_sign(bare(pole)) != 0 for pole in self.poles), always)
+        for forms in self.forms.values():
+            list(map(over, forms))
+        is_real = over.is_real
+        is_smooth = reduce(np.logical_and, (_sign(bare(pole)) != 0 for pole in self.poles), is_real)
         is_inside = reduce(np.logical_and, (bare(wall)[0] >= 0 for wall in self.walls), is_smooth)
         offsets = [plus((a, b), (-c, -c)) for a, b, c in zip(low, high, centre, strict=True)]
 
@@ -172,9 +186,9 @@ class Boxes:
             abs(best), 1e300
         ):
             raise Better([float(at(each)[0][heights.argmin()]) for each in self.original.values()])
-        fails = [*(bare(wall)[1] < 0 for wall in self.walls), *(bounds(each)[1] < 0 for each in self.margins)]
+        fails = [*(bare(wall)[1] < 0 for wall in self.walls), *(is_real & (bounds(m)[1] < 0) for m in self.margins)]
         yield Fate.INFEASIBLE, reduce(np.logical_or, fails, ~always)
-        yield Fate.WORSE, (bounds(self.height)[0] > best) | (bounds(self.lagrangian)[0] > best)
+        yield Fate.WORSE, is_real & ((bounds(self.height)[0] > best) | (bounds(self.lagrangian)[0] > best))
         if close:
             inner = ((bare(self.original[x]), ends) for x, ends in close.items())
             yield Fate.CLOSE, reduce(np.logical_and, ((a >= ends[0]) & (b <= ends[1]) for (a, b), ends in inner))
@@ -188,7 +202,7 @@ class Boxes:
                 found *= np.where(own == 0, self.signs.get(base, 0) * is_thick, own) ** (2 - power % 2)
             return found
 
-        has_no_pole = reduce(np.logical_and, (sign(pole) != 0 for pole in self.poles), always)
+        has_no_pole = reduce(np.logical_and, (sign(pole) != 0 for pole in self.poles), is_real)
         near = {each: bounds(each)[0] <= 0 for each in self.margins}
         near |= {wall: bare(wall)[0] <= 0 for wall in self.walls if wall not in self.idle}
         faces, is_sloping = [], ~always
@@ -237,10 +251,12 @@ def _coordinates(
     """Their ranges, the parameters in terms of them, those that are 0, and the margins of the ranges that went."""
     ranges = {each.symbol: (each.low, each.high) for each in region.spans}
     original, flat, ends = {x: x for x in ranges}, dict[sp.Symbol, sp.Expr](), []
-    for formula in (*equations, *walls):
+    for formula in (*equations, *sorted(walls, key=lambda wall: len(wall.free_symbols) < 2)):
         form = sp.expand(substitute(substitute(formula, original), flat))
         free = [x for x in region.symbols if x in ranges and form.has(x)]
         if not free or not _is_linear(form, tuple(ranges)) or (len(ranges) == 1 and formula in equations):
+            continue
+        if formula not in equations and len(formula.free_symbols) == 1 < len(form.free_symbols):
             continue
         x = max(free, key=lambda each: bool(form.diff(each) > 0))
         gap = sp.Dummy("gap", real=True)
@@ -271,7 +287,9 @@ def _is_linear(formula: sp.Expr, symbols: Sequence[sp.Symbol]) -> bool:
 def _short(formula: sp.Expr) -> sp.Expr:
     if sp.count_ops(formula) <= LONGEST_FACTORED and not needs_balls(formula):
         with suppress(Undecided, ZeroDivisionError):
-            return factored(formula)
+            # A wave would come back as exponentials that are not real.
+            waves = {wave: sp.Dummy(real=True) for wave in sp.ordered(formula.atoms(sp.sin, sp.cos))}
+            return factored(formula.xreplace(waves)).xreplace({name: wave for wave, name in waves.items()})
     return formula
 
 
@@ -297,7 +315,7 @@ def _factors(formula: sp.Expr) -> Iterator[tuple[sp.Expr, int]]:
 
 
 def _poles(formula: sp.Expr) -> set[sp.Expr]:
-    """Where none of these is 0, the formula is smooth. A function that needs balls stands for itself, by its bounds."""
+    """Where none of these is 0, the formula is smooth."""
     powers = (each for each in formula.atoms(sp.Pow) if not (each.exp.is_Integer and each.exp > 0))
     found = {*(each.base for each in powers), *(each.args[0] for each in formula.atoms(sp.log))}
-    return {each for each in found if each.free_symbols} | ({1 / (1 + formula**2)} if needs_balls(formula) else set())
+    return {each for each in found if each.free_symbols}

@@ -36,6 +36,13 @@ def scan(low: float, high: float, count: int) -> list[sp.Rational]:
     return sorted({at for point, grain in points if low < (at := rounded(point, grain)) < high})
 
 
+def far_and_near(low: float, high: float) -> list[sp.Rational]:
+    """For a model that could be solved nowhere else: at each power of ten from 0 and from each end."""
+    origins = {0.0, *filter(isfinite, (low, high))}
+    points = (rounded(at + way * 10.0**k, 10.0**k / 5) for at in origins for way in (1, -1) for k in range(-9, 10))
+    return sorted({point for point in points if low < point < high})
+
+
 def simplest(low: Fraction, high: Fraction) -> Fraction:
     """The fraction between them that has the least denominator."""
     if ceil(low) <= high:
@@ -73,8 +80,9 @@ class Line:
 
     def best(self) -> Find | None:
         ends = [end for end in (self.span.low, self.span.high) if not end.is_infinite]
-        for count in (EVEN_POINTS, 4 * EVEN_POINTS):
-            for value in (*scan(self.low, self.high, count), *ends):
+        scans = (scan(self.low, self.high, count) for count in (EVEN_POINTS, 4 * EVEN_POINTS))
+        for values in (*scans, far_and_near(self.low, self.high)):
+            for value in (*values, *ends):
                 self._add(self._at(value))
             if sum(each.terms is not None for each in self.line) > 2 or len(self.trials.beyond) > EVEN_POINTS:
                 break

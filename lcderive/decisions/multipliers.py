@@ -96,11 +96,14 @@ def _solved(region: Region, search: BySearch) -> ByMultipliers:
     assert search.find
     decision, trial = region.decision, search.find.trial
     case = region.case_at(point := search.trials.point(trial.place))
-    tight = [Tight(case.margins[k], decision.constraints[k], sp.Dummy(real=True)) for k in sorted(trial.binding)]
+    tight = []
     for span in region.spans:
         for way, end in ((1, span.low), (-1, span.high)):
             if point[span.symbol] == end:
                 tight.append(Tight(way * (span.symbol - end), span, sp.Dummy(real=True), end))
+    for k in sorted(trial.binding):
+        if not any(each.implies(case.margins[k]) for each in tight):
+            tight.append(Tight(case.margins[k], decision.constraints[k], sp.Dummy(real=True)))
     solution = Stationary(region, case, tight, [real(point[x]) for x in region.symbols])
     height, known = solution.ball(case.height).real, trial.height if search.find.height is None else search.find.height
     if not solution.has_room(solution.balls) or not abs(height - known) <= 1e-6 * abs(known) + 1e-12:

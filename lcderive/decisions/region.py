@@ -105,8 +105,7 @@ class Region:
         found = [first]
         for case in found:
             for wall in (wall for wall in case.walls if wall not in case.idle):
-                beyond = (point for point in self._spread(case) if order(substitute(wall, point), sp.S.Zero) < 0)
-                if not (points := [*islice(beyond, PROBES), *islice(self._just_beyond(wall, case), PROBES)]):
+                if not (points := self._beyond(wall, case) or self._beyond(wall, None)):
                     raise Undecided("no point was found beyond a wall")
                 for point in (point for point in points if self._solved(point) and not self._covering(found, point)):
                     found.append(self.case_at({**self.fixed, **point}))
@@ -136,15 +135,12 @@ class Region:
             if not any(all(map(partial(_may_be, point), (e.height, *e.margins), values)) for e in covering):
                 raise Undecided("the model jumps at a border")
 
-    def _admits(self, point: Point, case: Case) -> bool:
+    def _admits(self, point: Point, case: Case | None) -> bool:
         in_range = all(order(e.low, point[e.symbol]) <= 0 <= order(e.high, point[e.symbol]) for e in self.spans)
-        return in_range and Domain(conditions=tuple(self._plain(case.terms))).first_broken(point) is None
+        return in_range and (not case or Domain(conditions=tuple(self._plain(case.terms))).first_broken(point) is None)
 
-    def _spread(self, case: Case | None = None) -> Iterator[Point]:
-        for n in range(1, DRAWS):
-            point = {each.symbol: _drawn(each, n, k) for k, each in enumerate(self.spans)}
-            if case is None or self._admits(point, case):
-                yield point
+    def _spread(self) -> Iterator[Point]:
+        return ({each.symbol: _drawn(each, n, k) for k, each in enumerate(self.spans)} for n in range(1, DRAWS))
 
     def _crossings(self, border: sp.Expr) -> Iterator[tuple[Point, sp.Symbol, sp.Expr]]:
         """Points of the border, each with a parameter in which it is linear, and its slope."""
@@ -158,16 +154,19 @@ class Region:
     def _on(self, border: sp.Expr, case: Case) -> Iterator[Point]:
         return (point for point, _, _ in self._crossings(border) if self._admits(point, case))
 
-    def _just_beyond(self, wall: sp.Expr, case: Case) -> Iterator[Point]:
-        for point, x, slope in self._crossings(wall):
-            moved = {**point, x: point[x] - order(slope, sp.S.Zero) * (abs(point[x]) or 1) / 1009}
-            if self._admits(moved, case):
-                yield moved
+    def _beyond(self, wall: sp.Expr, case: Case | None) -> list[Point]:
+        """Some far from the wall, and some just past it."""
+        past = (
+            {**at, x: at[x] - order(slope, sp.S.Zero) * (abs(at[x]) or 1) / 1009}
+            for at, x, slope in self._crossings(wall)
+        )
+        far = (point for point in self._spread() if order(substitute(wall, point), sp.S.Zero) < 0)
+        return [at for points in (far, past) for at in islice((p for p in points if self._admits(p, case)), PROBES)]
 
 
 def _drawn(span: Range, n: int, k: int) -> sp.Expr:
-    """Well spread over the range, in another order for each `k`."""
-    return inside(span.low, span.high, sp.Rational(n * pow(37, k + 1, 101) % 101, 101))
+    """Well spread over the range, in another order for each `k`. Every other point is near its lower end."""
+    return inside(span.low, span.high, sp.Rational(n * pow(37, k + 1, 101) % 101, 101) ** (1 if n % 2 else 4))
 
 
 def _may_be(point: Point, formula: sp.Expr, value: sp.Expr) -> bool:

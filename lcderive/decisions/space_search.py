@@ -11,7 +11,7 @@ import sympy as sp
 from flint import arb
 from scipy.optimize import OptimizeWarning, minimize
 
-from lcderive.decisions.line_search import LEVEL, NOT_SMOOTH, STOPPED, scan
+from lcderive.decisions.line_search import LEVEL, NOT_SMOOTH, STOPPED, far_and_near, scan
 from lcderive.decisions.polishing import polished
 from lcderive.decisions.trials import FOLLOWED, NO_END, SCANNED, Find, Trial, Trials, limit_of, real, rounded, widened
 from lcderive.errors import Unsupported
@@ -84,6 +84,8 @@ class Space:
             self.scanned.append(
                 self._trial([row[int(share * len(row))] for row, share in zip(marks, shares, strict=True)])
             )
+            if n == 4 * count and not any(each.terms for each in self.scanned):
+                marks = [sorted({*row[::3], *far_and_near(*ends)}) for row, ends in zip(marks, self.ends, strict=True)]
             solved = sum(each.terms is not None for each in self.scanned)
             if (n >= count and solved >= count // 2) or len(self.trials.beyond) > count:
                 break
@@ -160,17 +162,16 @@ class Space:
         return [i for i, k in enumerate(self.indices) if trial.place[k] not in (self.spans[i].low, self.spans[i].high)]
 
     def _polished(self, trial: Trial, held: Sequence[int] = ()) -> Find | None:
-        sizes = {
-            self.indices[i]: min(
-                max(abs(float(real(trial.place[self.indices[i]]))), self.units[i] / 100),
-                self.ends[i][1] - self.ends[i][0],
-            )
-            for i in self._free(trial)
-            if i not in held
-        }
+        sizes, free = {}, [i for i in self._free(trial) if i not in held]
+        for i in free:
+            k, (low, high) = self.indices[i], self.ends[i]
+            sizes[k] = min(max(abs(float(real(trial.place[k]))), self.units[i] / 100), high - low)
         if not sizes:
             return Find(trial, trial.place) if self.trials.at(trial.place).is_feasible else None
-        return polished(self.trials, trial, sizes, sorted(trial.binding)) if len(trial.binding) <= len(sizes) else None
+        # A constraint on parameters that are at their ends stays just met, and needs no multiplier.
+        near = [self._at(self._u(trial) + 1e-5 * np.eye(len(self.indices))[i]) for i in free if trial.binding]
+        binding = [k for k in sorted(trial.binding) if not all(k in each.binding for each in near)]
+        return polished(self.trials, trial, sizes, binding) if len(binding) <= len(sizes) else None
 
     def _finished(self, best: Trial) -> Find | None:
         if not best.height.is_finite():
@@ -282,8 +283,14 @@ class Space:
         away = (self._at(u + (u - self._u(void)) * times) for times in (100, 10, 1))
         heights = [each.height for each in away if each.height.is_finite()] or [best.height]
         limit = limit_of(heights)
-        place = self._balls(best, min(max(gap, NEARBY), SAME))
-        return Find(best, place, limit.union(best.height) if limit.is_finite() else limit, void.why_unsolved)
+        place = list(self._balls(best, min(max(gap, NEARBY), SAME)))
+        for k, span in zip(self.indices, self.spans, strict=True):
+            ends = (end for end in (span.low, span.high, sp.S.Zero) if end.is_finite)
+            place[k] = next(
+                (end for end in ends if isinstance(place[k], arb) and place[k].overlaps(real(end))), place[k]
+            )
+        is_known = limit.is_zero() or not limit.is_finite()
+        return Find(best, tuple(place), limit if is_known else limit.union(best.height), void.why_unsolved)
 
 
 def _size(ends: tuple[float, float]) -> float:

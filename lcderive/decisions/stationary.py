@@ -34,6 +34,13 @@ class Tight:
     def is_equation(self) -> bool:
         return isinstance(self.source, Constraint) and self.source.operator == "=="
 
+    def implies(self, margin: sp.Expr) -> bool:
+        """Whether that is only the same margin again, as where a constraint repeats an end of a range."""
+        if margin == self.margin or not (margin.is_polynomial() and self.margin.is_polynomial()):
+            return bool(margin == self.margin)
+        ratio = sp.cancel(margin / self.margin)
+        return bool(ratio.is_number and (ratio > 0 or self.is_equation))
+
 
 class Stationary:
     """The solution near `start`, which holds the parameters. Raises Undecided if it is not shown to be there."""
@@ -104,8 +111,8 @@ class Stationary:
         """Whether every other margin, wall and end of a range keeps clear of the balls."""
         ends = (way * (e.symbol - end) for e in self.region.spans for way, end in ((1, e.low), (-1, e.high)))
         walls = (wall for wall in self.case.walls if wall not in self.case.idle)
-        tight = {each.margin for each in self.tight}
-        others = [each for each in (*self.case.margins, *ends) if each not in tight and not each.has(sp.oo, -sp.oo)]
+        finite = (each for each in (*self.case.margins, *ends) if not each.has(sp.oo, -sp.oo))
+        others = [each for each in finite if not any(tight.implies(each) for tight in self.tight)]
         others += walls
         return not others or all(ball > 0 for ball in self._values([others], balls).entries())
 

@@ -78,6 +78,8 @@ def _approached(best: Best, kind: str, ranges: str) -> str:
             f"The {kind} for {ranges} is approached but not attained, at an open end: {trend}, "
             f"where {best.open_end} just fails."
         )
+    if best.shown == Shown.NOT:
+        return f"No {kind} was found for {ranges}, as the best lies at an open end: {trend}, where {best.open_end}."
     return (
         f"There is no {kind} for {ranges}, as the best lies at an open end and is not attained: "
         f"{trend}, where {best.open_end}."

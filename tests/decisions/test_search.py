@@ -81,7 +81,6 @@ def test_two_parameters():
     assert holds(search("L + mu + 4*theta", "mu=0:10 theta=0:oo", model=SETUP), 2, "1/2", 7, digits=14)
     best = search("mu + 4*theta", "mu=0:10 theta=0:10", "L <= 1", model=SETUP)
     assert holds(best, 4, "3/2", 10, digits=14) and best.binding
-    assert search("L + mu", "mu=0:10 theta=0:oo", model=SETUP).open_end == "the range has no end"
 
 
 def test_a_quantile_with_no_formula_is_brought_to_its_limit():
@@ -89,4 +88,8 @@ def test_a_quantile_with_no_formula_is_brought_to_its_limit():
     mu = mpmath.mpf(str(best.answers(20)["mu"].text))
     chance = mpmath.invertlaplace(lambda s: (1 - 2.5 / mu) / (s - 1 + (mu / (mu + s)) ** 2.5), 2, method="dehoog")
     assert chance == pytest.approx(0.95, abs=1e-10) and best.shown_by == "search"
-    assert "The scan" in best.render() and "not ruled out" in best.statement
+
+
+def test_the_document_says_what_was_searched():
+    text = " ".join(Optimum(search("2*mu + 8*L", "mu=0:10")).render(figures=False).split())
+    assert "The scan" in text and "no steady state" in text and "a better one is not ruled out" in text

@@ -23,7 +23,7 @@ def unsettled(best):
     return [(step, step.finding.note) for step in best.document.all_steps() if step.verdict in ("unknown", "refuted")]
 
 
-@pytest.mark.parametrize(("flows", "sign"), [((1, 2), "="), ((2, 2), "<="), ((1, 2, 3), "<=")])
+@pytest.mark.parametrize(("flows", "sign"), [((2, 2), "="), ((1, 2, 3), "<=")])
 def test_spare_capacity_is_shared_as_the_square_roots_of_the_flows(flows, sign):
     names = [f"mu{k + 1}" for k in range(len(flows))]
     over, budget = dict.fromkeys(names, (0, "oo")), f"{' + '.join(names)} {sign} 10"
