@@ -46,6 +46,13 @@ def put_back(chain: Sequence[Solved]) -> dict[sp.Symbol, sp.Expr]:
     return found
 
 
+def along(chain: Sequence[Solved], formula: sp.Expr) -> sp.Expr:
+    """The formula at the solution. It shrinks more if it is tidied after each unknown goes."""
+    for x, solved in chain:
+        formula = shortest(substitute(formula, {x: solved}))
+    return formula
+
+
 def shortest(value: sp.Expr) -> sp.Expr:
     forms = [value]
     if value.args and sp.count_ops(value) <= LONGEST:
@@ -53,6 +60,7 @@ def shortest(value: sp.Expr) -> sp.Expr:
             forms.append(Algebra().tidy(value))
             if not value.free_symbols:
                 forms.append(sp.expand(sp.radsimp(forms[-1], max_terms=4)))
+                forms += [sp.logcombine(forms[-1])] if value.has(sp.log) else []
     return min(forms, key=sp.count_ops)
 
 

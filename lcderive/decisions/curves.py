@@ -13,7 +13,7 @@ from lcderive.algebra.sign_changes import inside
 from lcderive.decisions import verdicts
 from lcderive.decisions.best import Best
 from lcderive.decisions.problem import Range
-from lcderive.errors import InputError, LcderiveError
+from lcderive.errors import InputError, LcderiveError, Unsupported
 from lcderive.kernel.exhibits import Figure, Label, Plot, Series
 from lcderive.kernel.prose import listed, say
 from lcderive.model import syntax
@@ -25,6 +25,7 @@ POINTS_BY_FORMULA, POINTS_BY_SOLVING, WHOLE_POINTS = 160, 20, 8
 # The picture reaches this many times the optimum's own size to either side, and no further.
 REACH = 2
 MOST_FIGURES = 4
+SHARES = (sp.Rational(3, 7), sp.Rational(7, 8), sp.Rational(99, 100), sp.Rational(1, 20))
 
 
 def figures_of(best: Best, labels: Mapping[str, Label] | None = None) -> list[Figure]:
@@ -71,12 +72,18 @@ def _tied(best: Best) -> tuple[sp.Basic, Range, Point] | None:
 
 
 def _centre(best: Best) -> Point:
-    def middle(span: Range) -> sp.Expr:
-        value = span.low if span.low == span.high else inside(span.low, span.high)
+    """Where the optimum is missing or infinite, a point at which the model can be solved, if one is at hand."""
+
+    def middle(span: Range, share: sp.Rational) -> sp.Expr:
+        value = span.low if span.low == span.high else inside(span.low, span.high, share)
         return sp.floor(value) if span.is_whole else value
 
     found = {symbol: value for symbol, value in (best.point or {}).items() if not value.is_infinite}
-    return {each.symbol: found[each.symbol] if each.symbol in found else middle(each) for each in best.decision.ranges}
+    points = [{e.symbol: found.get(e.symbol, middle(e, share)) for e in best.decision.ranges} for share in SHARES]
+    with suppress(Unsupported):
+        if len(found) < len(points[0]):
+            return next((point for point in points if best.decision.outcome(point).terms), points[0])
+    return points[0]
 
 
 def _short(value: float) -> sp.Expr:

@@ -258,24 +258,22 @@ def _coordinates(
             continue
         if formula not in equations and len(formula.free_symbols) == 1 < len(form.free_symbols):
             continue
-        x = max(free, key=lambda each: bool(form.diff(each) > 0))
-        gap = sp.Dummy("gap", real=True)
-        solved = sp.expand(x + (gap - form) / form.diff(x))
-        low, high = ranges.pop(x)
+        constant = form.xreplace(dict.fromkeys(ranges, sp.S.Zero))
+        least, most = (
+            constant + sp.Add(*(pick(form.diff(y) * end for end in ranges[y]) for y in form.free_symbols))
+            for pick in (min, max)
+        )
+        if most <= 0 and formula not in equations:
+            continue
+        x, gap = max(free, key=lambda each: bool(form.diff(each) > 0)), sp.Dummy("gap", real=True)
+        solved, (low, high) = sp.expand(x + (gap - form) / form.diff(x)), ranges.pop(x)
         if formula in equations:
             flat[gap] = sp.S.Zero
-        elif form.free_symbols == {x}:
-            reach = sorted(form.diff(x) * end + form.xreplace({x: sp.S.Zero}) for end in (low, high))
-            ranges[gap] = (max(reach[0], sp.S.Zero), max(reach[1], sp.S.Zero))
-            low, high = -sp.oo, sp.oo
         else:
-            spans = {**ranges, x: (low, high)}
-            terms = (max(form.diff(y) * end for end in spans[y]) for y in form.free_symbols)
-            ranges[gap] = (sp.S.Zero, max(sp.Add(*terms, form.xreplace(dict.fromkeys(spans, sp.S.Zero))), sp.S.Zero))
+            ranges[gap] = (max(least, sp.S.Zero), most)
+            low, high = (-sp.oo, sp.oo) if form.free_symbols == {x} else (low, high)
         ends += [way * (x - end) for way, end in ((1, low), (-1, high)) if not end.is_infinite]
         original = {y: sp.expand(substitute(each, {x: solved})) for y, each in original.items()}
-    if any(low == high for low, high in ranges.values()):
-        raise Undecided("the formulas hold on no open part of the ranges")
     return ranges, original, flat, ends
 
 

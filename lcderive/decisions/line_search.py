@@ -182,10 +182,13 @@ class Line:
         if abs(x) < FOLLOWED * size:
             return self._add(self._at(rounded(way * 10 * max(abs(x), size), max(abs(x), size))))
         heights = [each.height for steps in (2, 1, 0) if (each := self._beside(best, -way * steps)) and each.terms]
-        if not heights[-1] < heights[0] and not any(best.beats(each) for each in self.line if each.is_feasible):
-            first = min(
-                (each for each in self.line if each.is_feasible), key=lambda each: abs(self.x(each)), default=best
-            )
+        level = [
+            e
+            for e in self.line
+            if e.is_feasible and e.terms and best.terms and e.terms.objective == best.terms.objective
+        ]
+        if level[1:] or not any(best.beats(each) for each in self.line if each.is_feasible):
+            first = min(level, key=lambda each: abs(self.x(each)), default=best)
             return Find(first, first.place, remark=LEVEL)
         return Find(best, self._with(best, way * sp.oo), limit_of(heights), NO_END)
 

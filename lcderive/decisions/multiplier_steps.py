@@ -39,7 +39,11 @@ def exclusion(telling: Telling, fates: Counter[Fate], uses: list[Step]) -> Step:
         if fates.total() == 1
         else f", each halved until it is settled. That takes {fates.total():,} boxes. "
     )
-    text += "Only close around this point can the optimum lie." if uses else "In each, a constraint fails throughout."
+    text += (
+        "Only close around this point can the optimum lie."
+        if uses
+        else "In each, a constraint or an assumption fails throughout."
+    )
     if Fate.CLOSE in fates:
         text += " There, Newton's method on balls shows that the conditions have no other solution."
     rows = [[fate.capitalize(), sp.Integer(fates[fate])] for fate in Fate if fate in fates]

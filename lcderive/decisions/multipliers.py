@@ -13,8 +13,7 @@ import sympy as sp
 from flint import arb, ctx
 
 from lcderive.algebra.boxes import ends_of
-from lcderive.algebra.calculus import substitute
-from lcderive.algebra.elimination import eliminated, put_back, shortest
+from lcderive.algebra.elimination import along, eliminated, put_back
 from lcderive.algebra.relations import Undecided
 from lcderive.decisions.best import Best, Shown
 from lcderive.decisions.exclusion import Better, Boxes, Fate, is_convex, rises
@@ -115,7 +114,7 @@ def _solved(region: Region, search: BySearch) -> ByMultipliers:
         first = [each.multiplier for each in tight]
         if chain := within(SECONDS, lambda: eliminated(solution.gaps, solution.unknowns, solution.ball, first)):
             values = within(SECONDS, lambda: put_back(chain))
-            value = within(SECONDS, lambda: shortest(substitute(objective, values)))
+            value = within(SECONDS, lambda: along(chain, objective))
     value = values.get(objective, value)
     best = {x: values.get(x, point[x]) for x in decision.symbols}
     return ByMultipliers(

@@ -22,6 +22,7 @@ from lcderive.errors import InputError
 from lcderive.model.definitions import words_in
 
 MOST_CASES, PROBES, DRAWS, LONGEST = 3, 3, 60, 2500
+HAIR = sp.Rational(1, 10**60)
 _ROUGH = (
     sp.Piecewise, sp.Max, sp.Min, sp.Abs, sp.floor, sp.ceiling, sp.sign, sp.Heaviside, sp.KroneckerDelta, sp.Integral,
     sp.Sum, sp.Product, AppliedUndef, sp.oo, -sp.oo, sp.nan, sp.zoo,
@@ -170,5 +171,9 @@ def _drawn(span: Range, n: int, k: int) -> sp.Expr:
 
 
 def _may_be(point: Point, formula: sp.Expr, value: sp.Expr) -> bool:
-    ball = refine(formula, 60, point)[0]
-    return not ball.is_finite() or (not value.is_infinite and ball.overlaps(refine(value, 60)[0]))
+    """A formula that reads 0/0 at the point is tried a hair's breadth to either side."""
+    if value.is_infinite:
+        return not refine(formula, 60, point)[0].is_finite()
+    sides = ({x: at + way * k * HAIR for k, (x, at) in enumerate(point.items(), 2)} for way in (0, 1, -1))
+    known = refine(value, 60)[0]
+    return any(abs(refine(formula, 60, at)[0] - known) < 1e-12 * (abs(known) + 1e-12) for at in sides)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import sympy as sp
 from flint import ctx
 
+from lcderive.algebra.nodes import Partial
 from lcderive.decisions.best import Best, Shown
 from lcderive.decisions.line_search import Line
 from lcderive.decisions.problem import Decision
@@ -39,7 +40,7 @@ class BySearch(Best):
         if self.shown != Shown.NOT:
             table = telling.table("The only point.", [self.trials.point(self.scanned[0].place)])
             return [working.given("one point", "The ranges leave no choice.", exhibits=[table])]
-        text = f"The optimum is sought in numbers. The model is first solved at {len(self.scanned)} points spread over "
+        text = f"The optimum is sought in numbers. The model is first tried at {len(self.scanned)} points spread over "
         text += "the ranges." if self.decision.ranges[1:] else "the range."
         rows = [self.trials.point(each.place) for each in self._rows()]
         caption = "The best points of the scan." if self.decision.ranges[1:] else "The scan, around its best point."
@@ -70,7 +71,8 @@ class BySearch(Best):
         facts += [say("{}", telling.relation(self.decision.constraints[k], "==")) for k in sorted(find.trial.binding)]
         if find.is_stationary:
             free = [each.symbol for each in ranges if each.symbol not in at_ends]
-            slopes = listed([sp.Eq(sp.Derivative(telling.objective, x), 0, evaluate=False) for x in free])
+            kind = Partial if ranges[1:] else sp.Derivative
+            slopes = listed([sp.Eq(kind(telling.objective, x), 0, evaluate=False) for x in free])
             along = say("{} is level along that boundary", telling.objective)
             facts.append(say("differences of nearby values show that {}", along if find.trial.binding else slopes))
         return say("ends where {}", listed(facts)) if facts else "ends where no point close by is better"

@@ -24,7 +24,7 @@ from lcderive.kernel.theorems.probability import reported
 from lcderive.kernel.warrants.varying import Varies, is_plain_formula
 from lcderive.rules.found import Found
 from lcderive.rules.working import Working
-from lcderive.rules.writing import DIGITS, abridged, stated_number
+from lcderive.rules.writing import DIGITS, abridged, decimals, stated_number
 
 HEADING, IN_NUMBERS = "The optimum", "The optimum in numbers"
 MOST_DIGITS, LARGEST_COUNT = 10, 100
@@ -151,7 +151,7 @@ class Telling:
         written = {text: in_column([values[text] for values in columns]) for text in texts}
 
         def row(point: Point) -> list[Label]:
-            cells = [in_table(point[symbol]) for symbol in decision.symbols]
+            cells = [in_table(decimals(point[symbol])) for symbol in decision.symbols]
             cells += [written[text][solved.index(point)] if point in solved else "" for text in texts]
             return [*cells, *[self._standing(decision.outcome(point).obstacle)] * has_obstacles]
 
