@@ -17,7 +17,7 @@ from lcderive.crossing.solve import solve
 from lcderive.crossing.stays.steady import steady_of
 from lcderive.errors import LcderiveError
 from lcderive.kernel.prose import say
-from lcderive.kernel.statements import Chain
+from lcderive.kernel.statements import Chain, Mean, equation
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems.probability import reported
 from lcderive.rules.answers import RULE
@@ -86,10 +86,12 @@ class Questions:
                 working.result(path + name.removeprefix("level"), *found)
         if isinstance(variable, ByDensity) and not stream.sees_time_averages:
             function = 1 / (1 + LEVEL**2)  # it has a mean under any law
-            steps = tuple(step for step in variable.steps if step)
-            self.checks.others.append(
-                Stated(variable.expectation(function), steps, lambda flows: flows.before(stream.name).expect(function))
-            )
+            left, text = Mean(function.xreplace({LEVEL: variable.symbol})), "To test this law, take the mean"
+            step = working.given(
+                "a mean to test", text, equation(left, variable.expectation(function)), uses=variable.steps,
+                gives=[path], detail=Detail.FULL,
+            )  # fmt: skip
+            self.checks.others.append(Stated(left, (step,), lambda flows: flows.before(stream.name).expect(function)))
 
     def _check(self) -> None:
         """Whatever needs numbers waits for them, unless the document will have none."""
