@@ -46,6 +46,8 @@ _PARTS = {
 }
 _NUMBERS = {name: f"the {meaning}" for name, (_, meaning) in MEASURES.items()} | {
     "ruin": "the probability of ruin from a given surplus",
+    "overflow": "the amount that is cut off at the upper bound in a unit of time",
+    "shortfall": "the amount that is cut off at the lower bound in a unit of time",
     "adjustment": "the adjustment coefficient",
     "stationary": "the long-run probability of each state",
     "transient": "the probability of each state at a given time",

@@ -23,14 +23,7 @@ METHODS = {
     "upward crossing rate": _CROSSINGS,
     "crossing rates": _CROSSINGS,
     "net flows": "Find the net flow of the noise across a fixed level, and the rate of every other crossing of it.",
-    "rate of jumps": "In the long run, how many of them are made in a unit of time?",
-    "share refused": "What share of them is refused?",
     "level found": "Find the law of the level that one of them finds, just before it is made.",
-    **{
-        rule: f"Find the {name}: the amount that is cut off at the {side} bound in a unit of time."
-        for name, side in (("overflow", "upper"), ("shortfall", "lower"))
-        for rule in (name, f"{name} by cause")
-    },
     "what enters leaves": "Check your answers: in the long run, as much must enter as leaves.",
     "crossing equation": "Balance the crossings of a level, to get an equation for the density.",
     "crossing balance": "Balance the crossings of a level, to get an equation for the density.",

@@ -71,8 +71,8 @@ def _reason(sheet: Sheet, cause: str, tally: Tally, upward: bool, bound: sp.Expr
     if cause == "restarts":
         return say("A restart loses the part of its draw that lies past {}. With their rate, that gives", bound)
     if cause == "drift":
-        lost = "all that the drift brings is lost" if upward else "none of what the drift would take is there"
-        return say("While the {} rests at {}, {}. Its speed there times that share of the time is", noun, bound, lost)
+        lost = "all that the drift brings is lost" if upward else "all that the drift would take is missing"
+        return say("While the {} rests at {}, {}. So multiply its speed by the share of time there:", noun, bound, lost)
     return say(
         "The bound pushes back the noise that would take the {} past {}, at a rate that is the density there times "
         "half the square of the volatility:", noun, bound,

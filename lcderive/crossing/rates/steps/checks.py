@@ -81,6 +81,18 @@ class Checks:
     def _balance(self, sides: Mapping[bool, Side]) -> sp.Eq:
         return equation(*(Terms(*self._printed(side, upward).values()) for upward, side in sides.items()))
 
+    def _in_words(self, amount: str) -> Prose:
+        if amount in self.amounts:
+            return say("the {} {}", amount, self.amounts[amount].left)
+        path = self.sheet.layout.path
+        if amount == "overflow":
+            return say("the part of the gains that is cut off at {}", path.upper)
+        return say("the part of the losses that cannot be taken, as the {} stops at {}", self._noun, path.lower)
+
+    @property
+    def _noun(self) -> str:
+        return self.sheet.working.noun("level")
+
     def _text(self, sides: Mapping[bool, Side], settings: Prose | str) -> Prose:
         jumps = any_jump(self.sheet.layout.path).plural
 
@@ -88,13 +100,13 @@ class Checks:
             causes, verb = list(self._printed(sides[upward], upward)), "add" if upward else "take away"
             moving = [say("the {}", jumps if each == "jumps" else each) for each in causes if each not in AMOUNTS]
             parts = [say("what {} would {}", listed(moving), verb)] if moving else []
-            parts += [say("the {}", each) for each in causes if each in AMOUNTS]
+            parts += [self._in_words(each) for each in causes if each in AMOUNTS]
             return say("{}, plus {}", *parts) if parts[1:] else parts[0] if parts else say("nothing")
 
         return say(
             "As a check, the {} has no trend in the steady state, so its gains and losses in a unit of time must "
             "balance. On the left is {}. On the right is {}. The two agree{}:",
-            self.sheet.working.noun("level"), named(True), named(False), settings,
+            self._noun, named(True), named(False), settings,
         )  # fmt: skip
 
     def _uses(self, statement: sp.Basic, sides: Mapping[bool, Side]) -> list[Step | None]:

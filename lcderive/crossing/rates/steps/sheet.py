@@ -71,10 +71,10 @@ class Sheet(Spelling):
         room, z = working.common("d", "h", "r", nonnegative=True), working.common("z", "v", "w", nonnegative=True)
         ground = mean_excess(name(room), balance.tail(law, z), z, room)
         text = say(
-            "When there is room for {} before a bound, what is lost of {} is its excess over {}, if any. The mean of "
-            "that is the integral of its tail:", room, size, room,
+            "Let {} be the mean part of {} that does not fit when there is room for only {}. It is the integral of "
+            "the tail:", name(room), size, room,
         )  # fmt: skip
-        text = text if is_first else say("The mean excess of {} over {} is", size, room)
+        text = text if is_first else say("The same for {} is", size)
         value = WRITTEN_OUT.excess(law, room, self.tallies.domain())
         values = [value] * (not value.has(sp.Integral, sp.oo) and fits(value))
         self.defining[name] = working.worked_out(

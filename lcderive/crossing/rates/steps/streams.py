@@ -77,7 +77,7 @@ class Stream:
         if not self.made:
             return say("The steady state is never where one can be made, so")
         if self.sees_time_averages:
-            return say("They come at one rate wherever the path is, and each is made, so")
+            return say("They come at the same rate wherever the path is, and none is refused, so")
         starts = [start for start in sheet.tallies.starts if sheet.tallies.name_of(start) == self.name]
         is_rejected = any(sheet.tallies.chance_rejected(start, sheet) != 0 for start in starts)
         rate = "the rate at which each phase ends the gap" if jump.gap else "their rate at each level"
@@ -97,10 +97,10 @@ class Stream:
         )
         if whole is None:
             whole, formula = sp.Symbol(self._letter("Lambda", "alpha", "kappa"), positive=True), sheet.printed(offered)
-            text = say("With those that are refused, {} come at the rate", self.noun.plural)
+            text = say("With those that are refused, {} are offered at the rate", self.noun.plural)
             values, uses = sheet.closed(partial(flows.value, offered)), sheet.grounds(formula, offered)
             steps.append(sheet.worked_out(long_run_rate(whole, formula), "rate of attempts", text, values, uses=uses))
-        text = say("Of the {} that come at the rate {}, the share that is refused is", self.noun.plural, whole)
+        text = say("{} are offered at the rate {}. The share that is refused is", capital(self.noun.many), whole)
         text = say("So the share that is refused is") if steps[1:] else text
         made = rate / whole if whole.is_Rational else Quotient(rate, whole)
         step = sheet.worked_out(
