@@ -168,7 +168,7 @@ _HINTS = {
     "share refused": "Compare the rate of those that are made with the rate of them all.",
     "level found": "A level is found in proportion to the time spent there, times the rate there.",
     **dict.fromkeys(
-        ("overflow", "shortfall", "overflow by cause", "shortfall by cause"),
+        ("overflow", "shortfall"),
         "Think of each way in which the path can be pushed past that bound, and of how much is then lost.",
     ),
     "what enters leaves": "Count every move at its whole size, as if no bound were in the way.",

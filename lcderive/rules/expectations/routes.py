@@ -98,7 +98,7 @@ def _holds(mean: SoughtMean, method: str, kind: type) -> bool:
 def _has_features(mean: SoughtMean, terms: list[Term]) -> bool:
     """A transform is stated for s > 0, and its formula runs on past the point where the mean becomes infinite."""
     number = mean.features.number(mean.ask)
-    is_past = number is not None and number.is_infinite and any(term.rate != 0 for term in terms)
+    is_past = number in (sp.oo, -sp.oo) and any(term.rate != 0 for term in terms)
     is_past |= mean.variable.has_formulas and any(term.rate.is_positive for term in terms)
     return all(map(feature_of, terms)) and not is_past
 
