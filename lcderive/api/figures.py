@@ -23,7 +23,8 @@ from lcderive.model.tokens import tokenize
 from lcderive.model.writing import write_expression
 from lcderive.rules.arguments import free_nodes
 from lcderive.rules.plots import POINTS, law_figure, mass_figure, visible_range
-from lcderive.rules.queries import Queries, names_of
+from lcderive.rules.queries import Queries
+from lcderive.rules.vocabulary import names_of
 from lcderive.rules.writing import is_number
 
 TIMES = ("hitting", "exit", "ruin_time", "above", "below")

@@ -21,7 +21,8 @@ from lcderive.model.queue import Queue
 from lcderive.model.sample_path import SamplePath, line_key
 from lcderive.model.symbols import VARIABLES
 from lcderive.model.syntax import Call, Name, Node
-from lcderive.rules.queries import Queries, names_of
+from lcderive.rules.queries import Queries
+from lcderive.rules.vocabulary import names_of
 
 _ARITHMETIC = ("min", "max", "abs", "sqrt", "exp", "log", "ln", "floor", "ceil", "ceiling")
 _CHANCES = (

@@ -17,7 +17,8 @@ from lcderive.model.definitions import without_definitions
 from lcderive.model.laws import Exp
 from lcderive.model.queue import Queue
 from lcderive.model.syntax import Name
-from lcderive.rules.queries import Queries, names_of
+from lcderive.rules.queries import Queries
+from lcderive.rules.vocabulary import names_of
 
 SERVERS, PLACES, ARGUMENT = "servers", "places", "argument"
 

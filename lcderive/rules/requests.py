@@ -16,8 +16,9 @@ from lcderive.model.quantity_names import state_label
 from lcderive.model.symbols import VARIABLES
 from lcderive.rules.arguments import bound_symbols
 from lcderive.rules.asked import Argument, Asked, Operated
-from lcderive.rules.queries import Queries, choose, names_of
+from lcderive.rules.queries import Queries, choose
 from lcderive.rules.solution import ByName
+from lcderive.rules.vocabulary import names_of
 from lcderive.rules.writing import decimals
 
 

@@ -17,7 +17,8 @@ from lcderive.model.quantity_names import match_name, state_label
 from lcderive.model.risk import Risk
 from lcderive.model.workload import has_dual
 from lcderive.rules.asked import Asked
-from lcderive.rules.queries import Queries, choose, names_of
+from lcderive.rules.queries import Queries, choose
+from lcderive.rules.vocabulary import names_of
 from lcderive.simulate.features import ESTIMATED, Feature
 
 # The names in a quantity, with a state that is its argument as one more.
