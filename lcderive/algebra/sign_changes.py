@@ -147,7 +147,7 @@ def _of_factor(factor: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr) -> Si
             return SignChanges((), Rigour.ALGEBRA)
     with ctx.workprec(BITS), suppress(_GivenUp, Unsupported):
         return SignChanges(tuple(_Halving(factor, x).zeros(low, high)), Rigour.BALLS)
-    points, share = thresholds.scanned(factor, x, low, high)
+    points, share = thresholds.scanned(factor, x, low, high, stride=5 if factor.has(sp.Integral) else 1)
     if share < LEAST_SHARE_TOLD:
         raise Undecided("its sign cannot be told")
     return SignChanges(tuple(points), Rigour.SAMPLES)

@@ -107,10 +107,12 @@ def sign_changes(expression: sp.Expr, variable: sp.Symbol, low: sp.Expr, high: s
         return [_recognised(zero, variable) for zero, value in values if value.is_finite()]
 
 
-def scanned(expression: sp.Expr, variable: sp.Symbol, low: sp.Expr, high: sp.Expr) -> tuple[list[SignChange], float]:
+def scanned(expression: sp.Expr, variable: sp.Symbol, low: sp.Expr, high: sp.Expr, stride: int = 1) -> tuple[list[SignChange], float]:
     """With the poles among them; and the share of the points of the scan at which the sign could be told."""
+    points = _scan(low, high)
+    points = [*points[:-1:stride], points[-1]]
     with ctx.workprec(SCAN_BITS):
-        values = [(sp.Rational(float(point)), _real(expression, variable, point)) for point in _scan(low, high)]
+        values = [(sp.Rational(float(point)), _real(expression, variable, point)) for point in points]
     known = [(point, 1 if value > 0 else -1) for point, value in values if value > 0 or value < 0]
     changes = [(a, b, after) for (a, before), (b, after) in pairwise(known) if before != after]
     if len(changes) > MOST_SIGN_CHANGES:

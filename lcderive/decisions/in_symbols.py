@@ -13,7 +13,7 @@ from itertools import islice
 import sympy as sp
 
 from lcderive.algebra.calculus import differentiate, substitute
-from lcderive.algebra.closed_zeros import closed_zeros
+from lcderive.algebra.closed_zeros import closed_zeros, factored
 from lcderive.algebra.domain import Domain, Point
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.relations import Undecided
@@ -143,19 +143,32 @@ def _like(decision: Decision, terms: Terms, stretch: Stretch, found: BySlopes, v
     limit = found.open_end if isinstance(found.open_end, Constraint) else next(iter(found.binding), None)
     if (limit and not stretch.sign(slope)) or (terms.margins and not limit):
         return
-    factors = [each for each in factors_of(terms.margins[0] if limit else slope, x) if not stretch.sign(each)]
+    deciding = terms.margins[0] if limit else slope
+    factors = [each for each in factors_of(deciding, x) if not stretch.sign(each)]
     if len(factors) != 1 or not (rise := stretch.sign(differentiate(factors[0], x))):
         return
+    signs = _as_in_sample(deciding, stretch, values)
     for zero in closed_zeros(factors[0], x) or ():
         number = zero.xreplace(values)
         if sign_at(number, x, sp.S.One) is not None and order(number, found.point[x]) == 0:
-            algebra = Algebra(Domain(frozenset(values)).given(*(t for t in terms.conditions if not t.has(x))))
+            algebra = Algebra(Domain(frozenset(values)).given(*(t for t in terms.conditions if not t.has(x)), *signs))
             value = substitute(terms.objective, {x: zero})
             yield InSymbols(
                 decision, Shown.MONOTONICITY, {x: zero}, min(value, algebra.tidy(value), key=sp.count_ops),
                 found.open_end, found.binding, _needed(zero, terms, stretch, algebra),
                 factor=Algebra().tidy(factors[0]), rise=rise, limit=limit, within=stretch.inside,
             )  # fmt: skip
+
+
+def _as_in_sample(formula: sp.Expr, stretch: Stretch, values: Point) -> list[sp.Basic]:
+    """The signs of its constant factors, where they are not known. With another, the best point might be the worst."""
+    x, signs = stretch.variable, []
+    for part in (part for side in factored(formula).as_numer_denom() for part in sp.Mul.make_args(side)):
+        if not (base := part.as_base_exp()[0]).has(x) and base.free_symbols and not stretch.algebra.sign(base):
+            if not (sign := order(base.xreplace(values), sp.S.Zero)):
+                raise Undecided("a factor vanishes at the sample")
+            signs.append(sp.Gt(sign * base, 0, evaluate=False))
+    return signs
 
 
 def _needed(zero: sp.Expr, terms: Terms, stretch: Stretch, algebra: Algebra) -> tuple[sp.Basic, ...]:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import sympy as sp
 
-from lcderive.algebra.digits import sign_of_number
+from lcderive.algebra.digits import refine, sign_of_number
 from lcderive.algebra.domain import Point, conditions_on
 from lcderive.api.solving import with_values_put_in
 from lcderive.errors import InputError, LcderiveError, NoSteadyState, Unsupported
@@ -144,6 +144,8 @@ class Decision:
                 raise InputError(f"{text} is not a number." + f" Use {names}, or --over." * bool(names))
             if value.has(sp.nan, sp.zoo):
                 return Outcome(None, InputError(f"{text} has no value there."))
+            if _is_complex(value):
+                return Outcome(None, InputError(f"{text} is no real number there."))
         terms = self.terms_of(values)
         return Outcome(terms, next(self._broken(terms, point), None))
 
@@ -172,3 +174,9 @@ class Decision:
 
     def place(self, point: Point) -> str:
         return ", ".join(f"{each.name} = {write_expression(point[each.symbol])}" for each in self.ranges)
+
+
+def _is_complex(value: sp.Expr) -> bool:
+    """A plain number, or one that only the solver has made, is not worked out for this."""
+    has_cuts = value.atoms(sp.Function) - value.atoms(sp.exp) or any(not p.exp.is_Integer for p in value.atoms(sp.Pow))
+    return bool(has_cuts or value.has(sp.I)) and not refine(value, 8)[0].imag.contains(0)

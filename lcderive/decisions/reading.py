@@ -2,16 +2,18 @@
 
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
+from itertools import islice, product
 from typing import Any
 
 import sympy as sp
 
 from lcderive.decisions.problem import Constraint, Decision, Range
-from lcderive.decisions.whole_arguments import whole_arguments
+from lcderive.decisions.whole_arguments import MOST_PROBES, probes, whole_arguments
 from lcderive.errors import InputError, suggestion
 from lcderive.laws.distribution import compare
 from lcderive.model.base import Model
+from lcderive.model.definitions import without_definitions
 from lcderive.model.entries import Entry
 from lcderive.model.loading import Notation, Source, Values, load_model, with_notation
 from lcderive.model.parameters import UnknownParameter, refuse_unspecified
@@ -45,19 +47,48 @@ def read_decision(
     objective = _renamed(objective.strip(), inner)
     constraints = tuple(each for text in _listed(subject_to) for each in _constraints(_renamed(text, inner)))
     texts = [objective, *(side for each in constraints for side in (each.left, each.right))]
-    model = with_notation(_with_symbols_kept(source, values, inner, texts, own_values), notation)
-    refuse_unspecified(model, "A search for an optimum")
-    symbols = {symbol.name: symbol for symbol in model.parameters}
     wholes = {canonical_name(name) for name in _listed(whole)}
-    for name in (name for name in ends if inner[name] not in symbols):
-        raise InputError(f"--over {name}: neither the model nor the quantities named depend on {name}.")
-    ranges = tuple(_range(name, symbols[inner[name]], *ends[name], name in wholes) for name in ends)
-    decision = Decision(model, objective, 1 if maximize is None else -1, ranges, constraints, on_point)
+
+    def read(signed: Collection[str]) -> Decision:
+        model = with_notation(_with_symbols_kept(source, values, inner, texts, own_values, signed), notation)
+        refuse_unspecified(model, "A search for an optimum")
+        _refuse_keys(model, ends)
+        in_texts = {name: each for own in model.quantities for name, each in own.parameters if each.is_Symbol}
+        symbols = in_texts | {symbol.name: symbol for symbol in model.parameters}  # a diffusion's t is only in the first
+        for name in (name for name in ends if inner[name] not in symbols):
+            raise InputError(f"--over {name}: neither the model nor the quantities named depend on {name}.")
+        ranges = tuple(_range(name, symbols[inner[name]], *ends[name], name in wholes) for name in ends)
+        return Decision(model, objective, 1 if maximize is None else -1, ranges, constraints, on_point)
+
+    decision = read(())
+    if signed := list(_of_either_sign(decision)):
+        decision = read(signed)
     counts = whole_arguments(decision)
     ranges = tuple(
-        _range(each.name, each.symbol, each.low, each.high, True) if each.symbol in counts else each for each in ranges
+        _range(each.name, each.symbol, each.low, each.high, True) if each.symbol in counts else each
+        for each in decision.ranges
     )
     return replace(decision, ranges=ranges) if counts else decision
+
+
+def _refuse_keys(model: Model, names: Iterable[str]) -> None:
+    """In "throughput/population" the name would vary as a price does, and leave the model's population as it is."""
+    described = {symbol.name for symbol in without_definitions(model).parameters}
+    keys = {each.name for each in fields(model) if isinstance(getattr(model, each.name), sp.Expr)}
+    for name in (name for name in names if name in keys - described):
+        raise InputError(
+            f"--over {name}: that is a key of the model, and no parameter. To vary it, give it a name in the file, as "
+            f'in {name} = "N", and write --over N=... For anything else, use another name.'
+        )
+
+
+def _of_either_sign(decision: Decision) -> Iterator[str]:
+    """The names that were taken to be positive, though their ranges and the model let them be negative."""
+    for span in (each for each in decision.ranges if each.low.is_negative and each.symbol.is_nonnegative):
+        below = replace(span, high=min(span.high, -sp.S.One if span.is_whole else sp.S.Zero))
+        places = islice(product(*(probes(below if each is span else each) for each in decision.ranges)), MOST_PROBES)
+        if not all(decision.family.fault_at(dict(zip(decision.symbols, place, strict=True))) for place in places):
+            yield span.symbol.name
 
 
 def _listed(texts: str | Iterable[str]) -> list[str]:
@@ -97,19 +128,24 @@ def _range(name: str, symbol: sp.Symbol, low: sp.Expr, high: sp.Expr, is_whole: 
 
 
 def _with_symbols_kept(
-    source: Source, values: Values, inner: Mapping[str, str], texts: Collection[str], own_values: bool
+    source: Source,
+    values: Values,
+    inner: Mapping[str, str],
+    texts: Collection[str],
+    own_values: bool,
+    signed: Collection[str],
 ) -> Model:
     """A range takes the place of any value. The letters x and n may be parameters of a model, or only arguments."""
     fixed = {name: value for name, value in values.items() if canonical_name(str(name)) not in inner}
     kept = {name: name for name in inner.values()}
     try:
-        return load_model(source, fixed | kept, own_values=own_values, used_in=texts)
+        return load_model(source, fixed | kept, own_values=own_values, used_in=texts, signed=signed)
     except UnknownParameter:
         raise
     except InputError:
         if inner.keys().isdisjoint(VARIABLES):
             raise
-        return load_model(source, fixed | kept | dict(inner), own_values=own_values, used_in=texts)
+        return load_model(source, fixed | kept | dict(inner), own_values=own_values, used_in=texts, signed=signed)
 
 
 def _renamed(text: str, inner: Mapping[str, str]) -> str:

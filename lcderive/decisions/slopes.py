@@ -22,7 +22,10 @@ from lcderive.decisions.stretches import Smooth, smooth_stretches
 from lcderive.decisions.telling import Telling
 from lcderive.errors import InputError, NoSteadyState, Unsupported
 from lcderive.kernel.step import Step
+from lcderive.rules.effort import TooLong, within
 
+# The sign of an integral is mostly only sampled, which shows no more than a search does and takes longer.
+SECONDS_FOR_INTEGRALS = 3.0
 BESIDE = sp.Rational(1, 10**30)
 _SHOWN = {Rigour.ALGEBRA: Shown.MONOTONICITY, Rigour.BALLS: Shown.BALLS, Rigour.SAMPLES: Shown.NOT}
 _GROUNDS = {
@@ -49,11 +52,17 @@ class BySlopes(Best):
 
 def by_slopes(decision: Decision) -> BySlopes | None:
     (span,) = decision.ranges
+
+    def worked_out() -> tuple[tuple[Leg, ...], tuple[Candidate, ...]]:
+        legs = tuple(leg for stretch in smooth_stretches(decision) for leg in legs_of(decision, stretch))
+        return legs, tuple(_candidates(decision, legs))
+
     try:
-        stretches = smooth_stretches(decision) if span.low != span.high else []
-        legs = tuple(leg for stretch in stretches for leg in legs_of(decision, stretch))
-        candidates = tuple(_candidates(decision, legs))
-    except (Undecided, Unsupported):
+        if span.low == span.high or (terms := decision.formulas()) is None:
+            return None
+        has_integral = sp.Tuple(terms.objective, *terms.margins).has(sp.Integral)
+        legs, candidates = within(SECONDS_FOR_INTEGRALS, worked_out) if has_integral else worked_out()
+    except (Undecided, Unsupported, TooLong):
         return None
     if not legs:
         return None

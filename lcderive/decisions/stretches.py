@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import sympy as sp
 
@@ -33,7 +34,10 @@ class Smooth:
 def smooth_stretches(decision: Decision) -> list[Smooth]:
     """Raises Undecided if a part of the range that can be solved has no such formulas."""
     (span,) = decision.ranges
-    return list(_covered(decision, decision.formulas(), span.low, span.high, MOST_CASES))
+    # The zero of a symbol that is taken to be positive would not be looked for.
+    has_zero = span.symbol.is_nonnegative and order(span.low, sp.S.Zero) < 0 < order(span.high, sp.S.Zero)
+    parts = pairwise((span.low, *[sp.S.Zero] * bool(has_zero), span.high))
+    return [each for low, high in parts for each in _covered(decision, decision.formulas(), low, high, MOST_CASES)]
 
 
 def _covered(decision: Decision, terms: Terms | None, low: sp.Expr, high: sp.Expr, cases: int) -> Iterator[Smooth]:

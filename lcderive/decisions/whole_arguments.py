@@ -23,7 +23,7 @@ def whole_arguments(decision: Decision) -> set[sp.Symbol]:
     """Only an argument of the form ±k plus a whole number counts: t is real in `number.cdf(2*t)`."""
     described = without_definitions(decision.model).parameters
     spans = [each for each in decision.ranges if not each.is_whole and each.symbol not in described]
-    for values in islice(product(*map(_probes, decision.ranges)), MOST_PROBES if spans else 0):
+    for values in islice(product(*map(probes, decision.ranges)), MOST_PROBES if spans else 0):
         with suppress(LcderiveError):
             solved = decision.family.solved_at(dict(zip(decision.symbols, values, strict=True)))
             reader = Queries(solved.solution, decision.family.model)
@@ -33,7 +33,7 @@ def whole_arguments(decision: Decision) -> set[sp.Symbol]:
     return set()
 
 
-def _probes(span: Range) -> list[sp.Expr]:
+def probes(span: Range) -> list[sp.Expr]:
     if span.low == span.high:
         return [span.low]
     values = [inside(span.low, span.high, sp.Rational(share, 16)) for share in (1, 8, 15)]

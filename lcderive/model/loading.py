@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -33,12 +33,13 @@ Notation = str | os.PathLike[str] | Mapping[str, Any] | None
 
 
 def load_model(
-    source: Source, values: Values | None = None, *, own_values: bool = True, used_in: Iterable[str] = ()
+    source: Source, values: Values | None = None, *, own_values: bool = True, used_in: Iterable[str] = (), signed: Collection[str] = ()
 ) -> Model:
     """The checked model of a path, a Kendall string, a catalogue name, a law, TOML text, a dict or a Model.
 
     `values` go by name or by symbol, and replace the source's own. Those are ignored if `own_values` is off.
     A name that has a value is a parameter too if one of the texts that the model is to be `used_in` has it.
+    The parameters that are named as `signed` are not taken to be positive.
     """
     from_user = _by_name(Entry(values or {}))
     entry = _description(source, from_user)
@@ -57,7 +58,7 @@ def load_model(
     model = _started(read_record(kind, entry), from_user, from_file)
     model = with_their_parameters(model, from_file | from_user, used_in)
     try:
-        model = with_parameters(model, from_file if own_values else _ties_that_move(model, from_file), from_user)
+        model = with_parameters(model, from_file if own_values else _ties_that_move(model, from_file), from_user, signed)
     except UnknownParameter as unknown:
         if unknown.name != "start":
             raise

@@ -17,7 +17,7 @@ from lcderive.model.functions import magnitude, with_values
 from lcderive.model.general_laws import with_moments
 from lcderive.model.laws import Argument, General
 from lcderive.model.laws.base import Described
-from lcderive.model.symbols import VARIABLES, Role, settled
+from lcderive.model.symbols import VARIABLES, Role, of_either_sign, settled
 from lcderive.model.ties import by_name
 from lcderive.model.writing import write_expression
 
@@ -109,7 +109,7 @@ def refuse_unspecified(model: Model, task: str) -> None:
         )
 
 
-def with_parameters(model: Model, from_file: Mapping[str, Entry], from_user: Mapping[str, Entry]) -> Model:
+def with_parameters(model: Model, from_file: Mapping[str, Entry], from_user: Mapping[str, Entry], signed: Collection[str] = ()) -> Model:
     """The model with settled symbols and with `values`, all of which are numbers."""
     entries = {**from_file, **from_user}
     given = {name: entry.expression() for name, entry in entries.items()}
@@ -120,6 +120,7 @@ def with_parameters(model: Model, from_file: Mapping[str, Entry], from_user: Map
     used = _names_used(model, given, entries, from_user)
     model, values = _resolved(model, {name: value for name, value in given.items() if name in used}, entries)
     symbols = settled(_symbols(model), _uses(model), values)
+    symbols |= {name: of_either_sign(symbols[name]) for name in signed}
     model = replace(model, values={old: symbols[old.name] for old in _symbols(model)}).substituted()
     model = replace(model, values={symbols[name]: value for name, value in values.items() if name in symbols})
     _validate(model)

@@ -53,6 +53,10 @@ def settled(
     return chosen
 
 
+def of_either_sign(symbol: sp.Symbol) -> sp.Symbol:
+    return sp.Symbol(symbol.name, integer=True) if symbol.is_integer else _in_role(symbol.name, Role.REAL)
+
+
 def _in_role(name: str, role: Role) -> sp.Symbol:
     if role is Role.WHOLE:
         return sp.Symbol(name, integer=True, positive=True)

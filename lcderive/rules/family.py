@@ -27,6 +27,7 @@ from lcderive.model.parameters import any_size_will_do, fault_of, parts_of, swit
 from lcderive.rules.effort import TooLong, within
 from lcderive.rules.formulas import Formulas
 from lcderive.rules.queries import Queries, Solver
+from lcderive.rules.real_values import where_real
 from lcderive.rules.shortcuts import Shortcuts
 
 __all__ = ["Family", "Formulas"]
@@ -80,7 +81,7 @@ class Family:
                 queries = self._solve(self.model, self.texts, guide=_of_parameters(near) or None)
                 for text in self.texts:
                     values.append(queries.value(text))
-                    needs += queries.needs
+                    needs += [*queries.needs, *where_real(queries, text)]
             needs += [*queries.conditions(), *queries.solution.unsaid(), *self._switched_on()]
             stable = tuple(need for need in queries.solution.stability() if need in needs and _is_order(need))
         except Exception:  # symbols defeat more than numbers do, and whatever is wrong at a point is said there
