@@ -107,7 +107,9 @@ def sign_changes(expression: sp.Expr, variable: sp.Symbol, low: sp.Expr, high: s
         return [_recognised(zero, variable) for zero, value in values if value.is_finite()]
 
 
-def scanned(expression: sp.Expr, variable: sp.Symbol, low: sp.Expr, high: sp.Expr, stride: int = 1) -> tuple[list[SignChange], float]:
+def scanned(
+    expression: sp.Expr, variable: sp.Symbol, low: sp.Expr, high: sp.Expr, stride: int = 1
+) -> tuple[list[SignChange], float]:
     """With the poles among them; and the share of the points of the scan at which the sign could be told."""
     points = _scan(low, high)
     points = [*points[:-1:stride], points[-1]]

@@ -54,7 +54,9 @@ def read_decision(
         refuse_unspecified(model, "A search for an optimum")
         _refuse_keys(model, ends)
         in_texts = {name: each for own in model.quantities for name, each in own.parameters if each.is_Symbol}
-        symbols = in_texts | {symbol.name: symbol for symbol in model.parameters}  # a diffusion's t is only in the first
+        symbols = in_texts | {
+            symbol.name: symbol for symbol in model.parameters
+        }  # a diffusion's t is only in the first
         for name in (name for name in ends if inner[name] not in symbols):
             raise InputError(f"--over {name}: neither the model nor the quantities named depend on {name}.")
         ranges = tuple(_range(name, symbols[inner[name]], *ends[name], name in wholes) for name in ends)

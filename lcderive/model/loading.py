@@ -33,7 +33,12 @@ Notation = str | os.PathLike[str] | Mapping[str, Any] | None
 
 
 def load_model(
-    source: Source, values: Values | None = None, *, own_values: bool = True, used_in: Iterable[str] = (), signed: Collection[str] = ()
+    source: Source,
+    values: Values | None = None,
+    *,
+    own_values: bool = True,
+    used_in: Iterable[str] = (),
+    signed: Collection[str] = (),
 ) -> Model:
     """The checked model of a path, a Kendall string, a catalogue name, a law, TOML text, a dict or a Model.
 
@@ -58,7 +63,9 @@ def load_model(
     model = _started(read_record(kind, entry), from_user, from_file)
     model = with_their_parameters(model, from_file | from_user, used_in)
     try:
-        model = with_parameters(model, from_file if own_values else _ties_that_move(model, from_file), from_user, signed)
+        model = with_parameters(
+            model, from_file if own_values else _ties_that_move(model, from_file), from_user, signed
+        )
     except UnknownParameter as unknown:
         if unknown.name != "start":
             raise

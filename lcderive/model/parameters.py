@@ -109,7 +109,9 @@ def refuse_unspecified(model: Model, task: str) -> None:
         )
 
 
-def with_parameters(model: Model, from_file: Mapping[str, Entry], from_user: Mapping[str, Entry], signed: Collection[str] = ()) -> Model:
+def with_parameters(
+    model: Model, from_file: Mapping[str, Entry], from_user: Mapping[str, Entry], signed: Collection[str] = ()
+) -> Model:
     """The model with settled symbols and with `values`, all of which are numbers."""
     entries = {**from_file, **from_user}
     given = {name: entry.expression() for name, entry in entries.items()}
