@@ -19,6 +19,7 @@ from lcderive.algebra.normal_form import Algebra
 from lcderive.errors import Unsupported, note
 from lcderive.laws.distribution import Distribution, compare, exact_number
 from lcderive.laws.inverted import ByInversion
+from lcderive.laws.readable import ATOMS_HOLD
 from lcderive.model.writing import write_expression
 
 if TYPE_CHECKING:
@@ -36,9 +37,9 @@ FLOAT_BITS, SPARE_FLOAT_BITS = 48, 9
 
 @contextmanager
 def defects_unsaid() -> Iterator[None]:
-    """For a caller that tries many values, and would otherwise note the defect at each."""
+    """For a caller that tries many values, and would otherwise note the defect, or the size of an atom, at each."""
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", _DEFECT)
+        warnings.filterwarnings("ignore", f"{_DEFECT}|{ATOMS_HOLD}")
         yield
 
 

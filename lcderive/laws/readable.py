@@ -7,6 +7,9 @@ import sympy as sp
 
 from lcderive.algebra.normal_form import Algebra
 
+# How the note begins that tells what a mode leaves out.
+ATOMS_HOLD = "The atoms that are left out hold"
+
 
 class Readable(Protocol):
     lower: sp.Expr

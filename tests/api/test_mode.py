@@ -83,7 +83,7 @@ def test_counts(queue, load, least, noted):
         ("Discrete([1, 2, 500], [0.3, 0.3, 0.4])", 500, ""),
         ("Mixture([1/2, 1/2], [Det(3/2), Det(1/2)])", "1/2", "0.5, and 1.5"),
         ("Mixture([1/2, 1/2], [Uniform(0, 1), Uniform(2, 3)])", 0, "all from 0 to 1, and all from 2 to 3"),
-        ("Mixture([0.7, 0.3], [Det(5), Uniform(2, 3)])", 2, "at 5, holds 0.7"),
+        ("Mixture([0.7, 0.3], [Det(5), Uniform(2, 3)])", 2, "hold 0.7 at 5"),
         ("Mixture([0.99999, 0.00001], [Gamma(2.5, 1), Uniform(7, 7.00001)])", 7, ""),
         ("Mixture([0.999, 0.001], [Gamma(5.5, 1), Gamma(0.99, 1)])", 0, "scan"),
         ("Gamma(1.000001, 1)", "1/1000000", ""),

@@ -258,9 +258,10 @@ def _zero(factor: sp.Expr, x: sp.Symbol, before: int, algebra: Algebra) -> sp.Ex
     shape = factor.as_independent(x, as_Add=False)[1]
     if shape.is_polynomial(x) and sp.degree(shape, x) == 2:
         a, b, c = sp.Poly(factor, x).all_coeffs()
-        if not algebra.sign(a):
+        reach = before * sp.sqrt(sp.factor(b * b - 4 * a * c))
+        if not (algebra.sign(a) or algebra.sign(c)):
             raise Undecided("the quadratic may be linear")
-        return sp.factor_terms((-b - before * sp.sqrt(sp.factor(b * b - 4 * a * c))) / (2 * a))
+        return sp.factor_terms((-b - reach) / (2 * a) if algebra.sign(a) else 2 * c / (reach - b))
     if len(found := closed_zeros(shape, x) or zeros(shape, x) or []) != 1:
         raise Undecided("its zero has no formula")
     return found[0]

@@ -15,6 +15,7 @@ from lcderive.algebra.relations import Undecided
 from lcderive.algebra.stretch import Stretch
 from lcderive.errors import NeedsValues, NoSuchValue, Unsupported, note
 from lcderive.laws.mode.legs import by_formula, successive_ratio
+from lcderive.laws.readable import ATOMS_HOLD
 from lcderive.laws.mode.peaks import Mode, Peak, Scannable, highest, written
 
 FEW_VALUES, MOST_VALUES, MOST_CASES, LONGEST = 200, 50_000, 4, 200
@@ -53,12 +54,13 @@ def say_what_is_left_out(law: Scannable, cases: list[Case]) -> None:
     if mode.is_scanned:
         note(SCANNED)
     if (mode.legs or mode.is_scanned) and not law.discrete and (atoms := _atoms(law)):
+        note("The mode is that of the density, and leaves out the atoms of this variable.")
         if any(mass.free_symbols for _, mass in atoms):
-            held = "It has " + ", and ".join(f"{written(mass)} at {written(point)}" for point, mass in atoms[:3])
+            held = ", and ".join(f"{written(mass)} at {written(point)}" for point, mass in atoms[:3])
         else:
             point, mass = max(atoms, key=lambda atom: refine(atom[1], 20)[0].real.mid())
-            held = f"The {'heaviest' if atoms[1:] else 'only one'}, at {written(point)}, holds {written(mass)}"
-        note(f"The mode is that of the density, and leaves out the atoms of this variable. {held}.")
+            held = f"{written(mass)} at {written(point)}" + ", and no more at any other point" * bool(atoms[1:])
+        note(f"{ATOMS_HOLD} {held}.")
 
 
 def variable_of(law: Scannable) -> sp.Symbol:

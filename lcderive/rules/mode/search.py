@@ -24,6 +24,7 @@ from lcderive.rules.variables import Variable
 from lcderive.rules.writing import abridged, decimals, stated_number
 
 RULE, SEARCHED_DIGITS, MOST_COMPARED = "mode", 12, 4
+TIED = 1e-11
 
 
 class Search:
@@ -43,7 +44,7 @@ class Search:
         self.uses = list(self.curve.steps) if self.curve else [step for step in variable.steps if step]
         self.settings = dict(self.curve.settings) if self.curve else {}
         self.working.section(HEADING)
-        self.name = self.working.names.symbol("m", "M", "m_0", "m_1", "m_2", "m_3", "m_4")
+        self.name = self.working.names.symbol(*(f"{letter}_mode" for letter in ("nkjml" if law.discrete else "xywvu")))
 
     def at(self, point: sp.Expr) -> sp.Expr:
         if self.curve:
@@ -66,7 +67,7 @@ class Search:
             return min(order(at, low), order(high, at)) >= int(self.has_density)
 
         def height(at: sp.Expr) -> float:
-            return as_float(law.number("pdf", at).xreplace(point)) if is_inside(at) else 0.0
+            return as_float(law.number("pdf" if self.has_density else "atom", at).xreplace(point)) if is_inside(at) else 0.0
 
         step, best = law.spacing or sp.S.One, self.name
         if self.has_density:
@@ -81,7 +82,10 @@ class Search:
                 others = ()
         elif law.spacing is None:
             step = sp.S.Zero
-        near = [self.name + way * step for way in (-1, 1) if step and is_inside(top + way * step)]
+        ways = [way for way in (-1, 1) if step and is_inside(top + way * step)]
+        # Two heights that are equal cannot be told so in numbers.
+        level = peak if self.has_density else height(top)
+        near = [self.name + way * step for way in ways if abs(height(top + way * step) - level) > TIED * level]
         rivals = (each if each.is_Rational else _rounded(each, 4) for each in others)
         places = [*near, *filter(is_inside, rivals)]
         return [sp.Ge(self.at(best), self.at(place), evaluate=False) for place in places]

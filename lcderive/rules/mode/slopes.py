@@ -31,7 +31,7 @@ from lcderive.rules.features import Features, short
 from lcderive.rules.found import Found
 from lcderive.rules.mode.search import RULE, Search, rivals_of
 from lcderive.rules.variables import Variable
-from lcderive.rules.writing import LONGEST_FORMULA, shown, stated_number
+from lcderive.rules.writing import LONGEST_FORMULA, decimals, shown, stated_number
 
 MOST_LEGS = 8
 
@@ -97,7 +97,7 @@ class _Argument(Search):
         statement = equation(
             self.name, value if value.free_symbols or short(value) else self._names.get(value, shown(value))
         )
-        step = working.theorem(best_candidate([statement]), RULE, text, uses=steps, boxed=not values)
+        step = working.theorem(best_candidate([statement]), RULE, text, uses=steps, boxed=True)
         self._cross_check(step, law, value, values, () if cases[1:] else rivals_of(cases[0][1]))
         return Found(self.name, (step,), self.settings)
 
@@ -165,13 +165,9 @@ class _Argument(Search):
         return None
 
     def _at_values(self, text: str, values: Point) -> Prose | str:
-        settings = listed([equation(*pair) for pair in self.settings.items()])
-        lead = (
-            say("For {}", settings) + " and the given values" * bool(values)
-            if self.settings
-            else say("At the given values")
-        )
-        return lead + f", {text[0].lower()}{text[1:]}" if values or self.settings else text
+        pairs = sorted({**values, **self.settings}.items(), key=str)
+        lead = say("With {}, ", listed([equation(*pair) for pair in pairs]))
+        return lead + (text[0].lower() + text[1:]) if pairs else text
 
     def _in_case(
         self, tests: Sequence[sp.Basic], found: Mode, legs: list[Leg], uses: list[Step], values: Point
@@ -200,7 +196,7 @@ class _Argument(Search):
                 return []
             steps.append(signs)
         if found.peaks[1:]:
-            rows = [[self._names.get(peak.point, shown(peak.point)), shown(peak.height())] for peak in found.peaks]
+            rows = [[self._names.get(peak.point, shown(peak.point)), decimals(peak.height())] for peak in found.peaks]
             if not all(short(height) or not height.free_symbols for _, height in rows):
                 return []
             table = Table("The peaks, each with its height.", [self.x, self.at(self.x)], rows)
@@ -216,6 +212,7 @@ class _Argument(Search):
             working.implicit[name] = point
         condition = equation(self._slope, 0)
         text = (case + "the" if case else say("The")) + say(" equation {} has the root", condition)
+        text = say("and the root") if len(self._names) > 1 else text
         warrant = self._warrant(values, then={self.x: point}, solves=(condition,))
         warrant = replace(warrant, implicit={**warrant.implicit, name: point})
         return working.attempt(
