@@ -12,6 +12,7 @@ FEATURES = {
     "std": "the standard deviation",
     "moment": "a moment",
     "median": "the median",
+    "mode": "the mode",
     "ppf": "a quantile",
     "expect": "the mean of a function",
     "lst": "the transform",

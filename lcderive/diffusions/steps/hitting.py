@@ -98,7 +98,7 @@ def _hitting(notation: Notation, arguments: Arguments) -> None:
     if (
         form
         and form.beta != 0
-        and working.wants(*(f"hitting.{each}" for each in ("cdf", "sf", "pdf", "ppf", "median")))
+        and working.wants(*(f"hitting.{each}" for each in ("cdf", "sf", "pdf", "ppf", "median", "mode")))
     ):
         to_the_centre(notation, form)
 

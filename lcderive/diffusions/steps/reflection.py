@@ -218,7 +218,7 @@ class Reflection:
         arrival = Arrival(
             self.notation.time_at(level), "the time", [self.cumulative], self, self.F(level, x), transform=transform
         )
-        if not self.notation.is_asked("hitting", "pdf"):
+        if not self.notation.is_asked("hitting", "pdf", "mode"):
             return arrival
         f, named = _slope(self.notation, self.F(self.a, t), t, self.cumulative)
         return replace(arrival, steps=[named], density=f(level, x))

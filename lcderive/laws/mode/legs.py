@@ -104,7 +104,7 @@ def relative_slope(formula: sp.Expr, x: sp.Symbol) -> sp.Expr | None:
 
 def _change(formula: sp.Expr, x: sp.Symbol, longest: int) -> tuple[sp.Expr, sp.Expr]:
     """Two factors whose product has the sign of the slope of a positive formula. The first is a constant."""
-    if sp.count_ops(formula) > 20 * longest:
+    if sp.count_ops(formula) > 6 * longest:
         raise Undecided("it is too long")
     size, shape = _parted(formula, x)
     relative = relative_slope(shape, x)

@@ -155,7 +155,8 @@ class _Argument(Search):
             else:
                 rule, lead = "slope of the density", "Differentiate the density:"
                 relative, slope = relative_slope(formula, x), differentiate(formula, x)
-                right = min(slope, Algebra().tidy(slope), key=sp.count_ops) if relative is None else relative
+                right = slope if relative is None else relative
+                right = min(right, Algebra().tidy(right), key=sp.count_ops)
                 right = Factors(right, self.at(x)) if relative is not None and relative != 0 else right
             if short(right):
                 text = "and on the next stretch," if is_further else self._at_values(lead, values)

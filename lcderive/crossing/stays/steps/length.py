@@ -29,7 +29,7 @@ from lcderive.rules.features import HEADING
 from lcderive.rules.variables import Constant, Formula, Variable
 from lcderive.rules.working import Working
 
-_OF_THE_LAW = ("pdf", "cdf", "sf", "atom", "lst", "ppf", "median")
+_OF_THE_LAW = ("pdf", "cdf", "sf", "atom", "lst", "ppf", "median", "mode")
 
 
 def state_length(at: AtLevel, above: bool) -> Variable:
