@@ -202,6 +202,9 @@ class InvertedPassage(PassageLaw, ByInversion):
     def atoms(self) -> Sequence[tuple[sp.Expr, sp.Expr]]:
         return self.invertible().impulses(sp.oo)
 
+    def thresholds(self) -> Sequence[sp.Expr]:
+        return [self.invertible().delay]
+
     def atom(self, x: sp.Expr) -> sp.Expr:
         if x == sp.oo:
             return super().atom(x)

@@ -149,6 +149,7 @@ def test_in_python():
     [
         ("M/M/3", {"lambda": 5, "mu": 2}, "number.mode", "2", "ratio of successive probabilities"),
         ("gamma-law", {}, "law.mode", "0.375", "level point"),
+        ("brownian-motion", {"mu": 0, "sigma": 2}, "hitting(3).mode", "0.75", "level point"),
         ("M/D/1", {"lambda": "1/2", "mu": 1}, "number.mode", "0", "mode"),
     ],
 )
