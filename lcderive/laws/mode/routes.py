@@ -15,8 +15,8 @@ from lcderive.algebra.relations import Undecided
 from lcderive.algebra.stretch import Stretch
 from lcderive.errors import NeedsValues, NoSuchValue, Unsupported, note
 from lcderive.laws.mode.legs import by_formula, successive_ratio
-from lcderive.laws.readable import ATOMS_HOLD
 from lcderive.laws.mode.peaks import Mode, Peak, Scannable, highest, written
+from lcderive.laws.readable import ATOMS_HOLD
 
 FEW_VALUES, MOST_VALUES, MOST_CASES, LONGEST = 200, 50_000, 4, 200
 _POSITIVE, _REAL, _WHOLE = sp.Dummy(positive=True), sp.Dummy(real=True), sp.Dummy(integer=True, nonnegative=True)

@@ -67,7 +67,11 @@ class Search:
             return min(order(at, low), order(high, at)) >= int(self.has_density)
 
         def height(at: sp.Expr) -> float:
-            return as_float(law.number("pdf" if self.has_density else "atom", at).xreplace(point)) if is_inside(at) else 0.0
+            return (
+                as_float(law.number("pdf" if self.has_density else "atom", at).xreplace(point))
+                if is_inside(at)
+                else 0.0
+            )
 
         step, best = law.spacing or sp.S.One, self.name
         if self.has_density:
