@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import sympy as sp
 
 from lcderive.algebra.digits import as_float
+from lcderive.algebra.domain import Domain
 from lcderive.algebra.normal_form import Algebra
 from lcderive.errors import NeedsValues, Unsupported
 from lcderive.laws.distribution import Distribution
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     import numpy as np
 
     from lcderive.laws.expected.function import Function
+    from lcderive.laws.mode.routes import Case
     from lcderive.laws.tails.asymptote import Asymptote
 
 
@@ -87,6 +89,12 @@ class Shifted(Distribution):
     def atom(self, x: sp.Expr) -> sp.Expr:
         return self.law.atom(x - self.shift)
 
+    def modes(self, domain: Domain) -> "tuple[sp.Expr, list[Case]]":
+        from lcderive.laws.mode.routes import moved
+
+        is_lattice = self.law.spacing is not None and not self.law.discrete
+        return moved(self.law.modes(domain), self.shift, 1) if is_lattice else super().modes(domain)
+
     def _density(self, x: sp.Expr) -> sp.Expr:
         return self.law.pdf(x - self.shift)
 
@@ -140,6 +148,12 @@ class Mirrored(Distribution):
 
     def atom(self, x: sp.Expr) -> sp.Expr:
         return self.law.atom(self.top - x)
+
+    def modes(self, domain: Domain) -> "tuple[sp.Expr, list[Case]]":
+        from lcderive.laws.mode.routes import moved
+
+        is_lattice = self.law.spacing is not None and not self.law.discrete
+        return moved(self.law.modes(domain), self.top, -1) if is_lattice else super().modes(domain)
 
     def _density(self, x: sp.Expr) -> sp.Expr:
         return self.law.pdf(self.top - x)

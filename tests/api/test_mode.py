@@ -120,6 +120,12 @@ def test_shot_noise_with_fixed_jumps():
     assert_digits(asked(path(2, "Det(1)", decay="x"), "level")[0], mp.sqrt(mp.e), 6)
 
 
+def test_a_level_on_a_lattice():
+    """Half a Poisson count with mean 3, for which 2 and 3 tie."""
+    value, notes = asked(path("3/2", "Det(1/2)", decay=0, start=0), "at(2)")
+    assert value == 1 and "1, and 1.5" in notes
+
+
 def test_a_busy_period_by_inversion():
     """That of M/E2/1 is a sum over the number served."""
     with mp.workdps(30):

@@ -47,6 +47,17 @@ def modes(law: Scannable, domain: Domain) -> tuple[sp.Expr, list[Case]]:
     return value, cases
 
 
+def moved(found: tuple[sp.Expr, list[Case]], origin: sp.Expr, sign: int) -> tuple[sp.Expr, list[Case]]:
+    """Of origin + sign·X, for an X whose atoms on a lattice were searched."""
+    ((tests, mode),) = found[1]
+
+    def there(peaks: tuple[Peak, ...]) -> tuple[Peak, ...]:
+        return tuple(replace(peak, point=origin + sign * peak.point) for peak in peaks[::sign])
+
+    mode = Mode(there(mode.peaks), there(mode.best))
+    return mode.point, [(tests, mode)]
+
+
 def say_what_is_left_out(law: Scannable, cases: list[Case]) -> None:
     mode = cases[0][1]
     if mode.tie and not cases[1:]:
