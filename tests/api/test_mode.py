@@ -26,7 +26,7 @@ def asked(model, name):
     """The mode, and all that is noted of it."""
     with warnings.catch_warnings(record=True) as notes:
         warnings.simplefilter("always", lcderive.InputNote)
-        value = with_values_put_in(model).value(f"{name}.mode")
+        value = with_values_put_in(model, [f"{name}.mode"]).value(f"{name}.mode")
     return value, " ".join(str(each.message) for each in notes)
 
 

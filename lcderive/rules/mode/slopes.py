@@ -31,7 +31,7 @@ from lcderive.rules.features import Features, short
 from lcderive.rules.found import Found
 from lcderive.rules.mode.search import RULE, Search, rivals_of
 from lcderive.rules.variables import Variable
-from lcderive.rules.writing import LONGEST_FORMULA, decimals, shown, stated_number
+from lcderive.rules.writing import LONGEST_FORMULA, decimals, is_number, shown, stated_number
 
 MOST_LEGS = 8
 
@@ -196,7 +196,9 @@ class _Argument(Search):
             ):
                 return []
             steps.append(signs)
-        if found.peaks[1:]:
+        if found.peaks[1:] and (heights := self._heights(found, steps, values)):
+            steps.append(heights)
+        elif found.peaks[1:]:
             rows = [[self._names.get(peak.point, shown(peak.point)), decimals(peak.height())] for peak in found.peaks]
             if not all(short(height) or not height.free_symbols for _, height in rows):
                 return []
@@ -204,6 +206,17 @@ class _Argument(Search):
             lead = say("That leaves these peaks to compare{}.", say(", where {}", listed(tests)) if tests else "")
             steps.append(working.given("the peaks compared", lead, exhibits=[table], uses=[*self.uses, *steps]))
         return steps
+
+    def _heights(self, found: Mode, uses: list[Step], values: Point) -> Step | None:
+        """Of peaks that are all level points. At an end or a jump a height is a limit, and goes in a table."""
+        if not all(peak.point in self._names and is_number(peak.height()) for peak in found.peaks):
+            return None
+        heights = (stated_number(self.at(self._names[peak.point]), peak.height()) for peak in found.peaks)
+        stated = [each for each in heights if each is not None]
+        text = "That leaves these peaks to compare:"
+        return self.working.attempt(
+            self._warrant(values), "the peaks compared", text, *stated, uses=[*self.uses, *uses]
+        )
 
     def _root(self, point: sp.Expr, case: Prose | None, uses: list[Step], values: Point) -> Step | None:
         working = self.working
