@@ -12,7 +12,7 @@ from lcderive.decisions.trials import FOLLOWED, NO_END, SCANNED, Find, Trial, Tr
 from lcderive.errors import Unsupported
 
 EVEN_POINTS, MOST_STARTS, MOST_STEPS = 8, 3, 70
-GOLDEN = 0.382
+GOLDEN, LEVEL_OVER = 0.382, 0.05
 # As shares of the size of the parameter: how near an optimum, a kink, an edge of the model and a root are approached.
 ROUGH, FINE, AT_EDGE, AT_ROOT, AT_JUMP = 1e-4, 1e-10, 1e-7, 1e-22, 1e-11
 LEVEL = "The objective is level there, as far as can be told, so other points do as well"
@@ -142,8 +142,14 @@ class Line:
                 sides.append(other)
         if len(sides) == 2:
             return self._between(sides[0], best, sides[1], grain, longest)
-        if sides and abs(gap := self.x(sides[0]) - self.x(best)) > 4 * grain:
+        if abs(gap := self.x(sides[0]) - self.x(best) if sides else 0) > 4 * grain:
             return self._add(self._at(rounded(self.x(best) + copysign(2 * grain, gap), grain)))
+        if sides and best not in self._roots and best.place[self.index] not in (self.span.low, self.span.high):
+            for k in (k for k in best.binding if not best.margins[k].is_zero()):
+                clear = (each for each in self.line if each.terms and k not in each.binding)
+                other = min(clear, key=lambda each: abs(self.x(each) - self.x(best)), default=sides[0])
+                slope = (other.margins[k] - best.margins[k]).mid() / (self.x(other) - self.x(best))
+                self._rooted(best, other, 8 * best.margins[k].abs_upper() / slope)
         is_level = sides and best.is_feasible and not best.beats(sides[0])
         return self._roots.get(best) or Find(best, best.place, remark=LEVEL if is_level else "")
 
@@ -273,20 +279,37 @@ class Line:
         return trial
 
     def _finished(self, rough: Find) -> Find:
-        left, right = self._worse_neighbours(rough.trial)
         size = self._size(rough.trial)
-        if self.x(right) - self.x(left) > 0.05 * size:
+        if self._tied_over(rough.trial) > LEVEL_OVER * size:
             return Find(rough.trial, rough.trial.place, remark=LEVEL)
         if find := polished(self.trials, rough.trial, {self.index: size}, ()):
             return find
         if not (find := self._settled(rough.trial, FINE) or rough).is_stationary:
             return find
-        left, right = self._worse_neighbours(best := find.trial)
+        if self._tied_over(best := find.trial) > LEVEL_OVER * size:
+            return Find(best, best.place, remark=LEVEL)
+        left, right = self._worse_neighbours(best)
         outer = [(a, b) for a, way in ((left, -1), (right, 1)) if (b := self._beside(a, way)) and a.terms and b.terms]
         slopes = [abs(float(a.height - b.height) / (self.x(a) - self.x(b))) for a, b in outer]
         ball = real(left.place[self.index]).union(real(right.place[self.index]))
         height = widened(best.height, max(slopes, default=0) * (self.x(right) - self.x(left)))
         return Find(best, self._with(best, ball), height, remark=NOT_SMOOTH)
+
+    def _tied_over(self, best: Trial) -> float:
+        """How far the points that cannot be told from the best reach, once a worse one is close beyond each."""
+        for _ in range(MOST_STEPS // 4):
+            left, right = self._worse_neighbours(best)
+            tied = [
+                self.x(each)
+                for each in self.line[self.line.index(left) : self.line.index(right) + 1]
+                if not best.beats(each)
+            ]
+            x, width = self.x(best), tied[-1] - tied[0]
+            far = max(self.x(left), self.x(right), key=lambda end: abs(end - x))
+            if not 0 < 8 * width < abs(far - x) or width > LEVEL_OVER * self._size(best):
+                break
+            self._add(self._at(rounded(x + copysign(4 * width, far - x), width)))
+        return width
 
     def _worse_neighbours(self, best: Trial) -> tuple[Trial, Trial]:
         at = self.line.index(best)

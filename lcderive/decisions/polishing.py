@@ -12,10 +12,10 @@ from flint import arb
 
 from lcderive.decisions.trials import Find, Place, Trial, Trials, real, rounded, widened
 
-MOST_ROUNDS, MOST_SHRINKINGS = 7, 2
+MOST_ROUNDS, MOST_SHRINKINGS = 7, 3
 SAFETY = 20
 # As shares of the size of a parameter.
-SHORTEST_STEP, LONGEST_STEP, ENOUGH, LONGEST_MOVE = 1e-6, 0.01, 1e-18, 0.05
+SHORTEST_STEP, LONGEST_STEP, ENOUGH, LONGEST_MOVE = 1e-6, 0.02, 1e-18, 0.05
 # Second differences over one step and over two agree this well, where a function is smooth on that scale.
 SMOOTH = 0.02
 
@@ -35,14 +35,13 @@ class _Local:
 
 def polished(trials: Trials, start: Trial, sizes: Mapping[int, float], binding: Sequence[int]) -> Find | None:
     """The parameters that have `sizes` move. None unless they come to a strict local optimum near the start."""
-    noises = [float(each.rad() / abs(each.mid())) for each in (start.height,) if each.mid() != 0]
-    noises += [float(start.margins[k].rad()) for k in binding]
-    share = min(max(max(noises, default=0) ** 0.2 / 2, SHORTEST_STEP), LONGEST_STEP)
+    noise = max([start.noise, *(float(start.margins[k].rad()) for k in binding)])
+    share = min(max(noise ** (1 / 7) / 3, SHORTEST_STEP), LONGEST_STEP)
     for _ in range(MOST_SHRINKINGS + 1):
         try:
             return _Newton(trials, sizes, binding, share).find(start)
         except _Rough:
-            share /= 30
+            share /= 12
         except np.linalg.LinAlgError:
             break
     return None
@@ -65,12 +64,13 @@ class _Newton:
         slopes: list[list[arb]] = [[] for _ in centre]
         bends, doubts = np.zeros((2, len(centre), count, count))
         for i, index in enumerate(self.steps):
-            pairs = [(self._values(place, {index: n}), self._values(place, {index: -n})) for n in (1, 2, 3)]
+            pairs = [(self._values(place, {index: n}), self._values(place, {index: -n})) for n in (1, 2, 3, 4)]
             for f, middle in enumerate(centre):
                 odd = [(up[f] - down[f]) / 2 for up, down in pairs]
                 near, far = ((up[f] + down[f] - 2 * middle) / n**2 for n, (up, down) in enumerate(pairs[:2], 1))
-                sixth, fourth = (45 * odd[0] - 9 * odd[1] + odd[2]) / 30, (8 * odd[0] - odd[1]) / 6
-                slopes[f].append(widened(sixth, SAFETY * (sixth - fourth).mid()))
+                eighth = (672 * odd[0] - 168 * odd[1] + 32 * odd[2] - 3 * odd[3]) / 420
+                sixth = (45 * odd[0] - 9 * odd[1] + odd[2]) / 30
+                slopes[f].append(widened(eighth, SAFETY * (eighth - sixth).mid()))
                 bends[f, i, i], doubts[f, i, i] = float((4 * near - far) / 3), float((near - far).abs_upper())
         for (i, first), (j, second) in combinations(enumerate(self.steps), 2):
             up, down = (self._values(place, {first: n, second: n}) for n in (1, -1))

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import sympy as sp
-from flint import ctx
+from flint import arb, ctx
 
 from lcderive.algebra.nodes import Partial
 from lcderive.decisions.best import Best, Shown
 from lcderive.decisions.line_search import Line
 from lcderive.decisions.problem import Decision
 from lcderive.decisions.telling import Telling
-from lcderive.decisions.trials import BITS, Find, Place, Trial, Trials, estimate, has_a_digit
+from lcderive.decisions.trials import BITS, Find, Place, Trial, Trials, estimate, real, rounded, widened
 from lcderive.kernel.prose import listed, say
 from lcderive.kernel.step import Step
 from lcderive.rules.writing import counted
@@ -78,6 +78,14 @@ class BySearch(Best):
         return say("ends where {}", listed(facts)) if facts else "ends where no point close by is better"
 
 
+def _printable(value: sp.Expr | arb | None, tried: arb) -> sp.Expr | arb | None:
+    """A ball that fixes no digit gives way to the first digit of what was found at the best point tried."""
+    if not isinstance(value, arb) or not value.is_finite() or value.abs_upper() < 1e-13 or value.rel_accuracy_bits() > 5:
+        return value
+    first = real(rounded(tried, abs(float(tried)) or 1))
+    return widened(first, first / 256)
+
+
 def by_search(decision: Decision, hints: Sequence[Place] = ()) -> BySearch:
     """The `hints` are scanned too."""
     trials = Trials(decision)
@@ -101,10 +109,8 @@ def by_search(decision: Decision, hints: Sequence[Place] = ()) -> BySearch:
         if find is None:
             return BySearch(decision, shown, None, trials=trials, scanned=tuple(scanned), find=None)
         assert find.trial.terms
-        # A ball around 0 has no digits to print, so the point that was tried stands for it.
-        place = (at if has_a_digit(at) else tried for at, tried in zip(find.place, find.trial.place, strict=True))
-        point = trials.point(tuple(map(estimate, place)))
-        height = find.height if has_a_digit(find.height) else None
+        place = (_printable(at, real(tried)) for at, tried in zip(find.place, find.trial.place, strict=True))
+        point, height = trials.point(tuple(map(estimate, place))), _printable(find.height, find.trial.height)
         value = find.trial.terms.objective if height is None else estimate(decision.sense * height)
     value = next((at for symbol, at in point.items() if symbol.name == decision.objective), value)
     binding = tuple(decision.constraints[k] for k in sorted(find.trial.binding))

@@ -19,7 +19,7 @@ from lcderive.errors import Unsupported
 POINTS_PER_RANGE, MOST_STARTS, MOST_STEPS, SIMPLEX_POINTS = 14, 3, 40, 120
 # In coordinates that are logarithmic far from 0, so that these are shares of the size of a parameter.
 TOUCHING, SAME, NEARBY = 1e-6, 0.02, 1e-3
-UNSETTLED = "The descent did not settle there, so this is only the best of the points that were tried"
+UNSETTLED = "The descent did not settle there, so the point is known only roughly"
 
 
 class _Known(Exception):
@@ -105,8 +105,8 @@ class Space:
     def _descended(self, start: Trial, known: Sequence[Trial] = (), held: Sequence[int] = ()) -> Trial:
         """By sequential quadratic programming. It backs off from an unsolved point, as from a high wall."""
         constraints, origin = self.decision.constraints, self._u(start)
-        noise = float(start.height.rad() / (abs(start.height.mid()) + 1e-300))
-        step = min(max(noise**0.5, 1e-8), 1e-3)
+        noise = max([start.noise, *(float(each.rad()) for each in start.margins)])
+        step, slack = min(max(noise**0.5, 1e-8), 1e-3), min(max(TOUCHING, 1e3 * noise), NEARBY)
 
         def values(u: np.ndarray) -> np.ndarray:
             trial = self._at(u)
@@ -152,10 +152,10 @@ class Space:
             path.append(self._at(ended, 1e-10))
 
         def touching(trial: Trial) -> Trial:
-            return trial.meeting(k for k, each in enumerate(trial.margins) if abs(each) < TOUCHING * scales[k + 1])
+            return trial.meeting(k for k, each in enumerate(trial.margins) if abs(each) < slack * scales[k + 1])
 
         last, least = touching(path[-1]), min(path, key=lambda each: each.rank)
-        is_as_good = last.is_feasible and not least.height < last.height - TOUCHING * scales[0]
+        is_as_good = last.is_feasible and not least.height < last.height - slack * scales[0]
         return last if is_as_good else touching(least)
 
     def _free(self, trial: Trial) -> list[int]:
@@ -188,12 +188,11 @@ class Space:
             return find
         if not self.trials.at(best.place).is_feasible:
             return Find(best, self._balls(best, 100 * TOUCHING), self._spread(best, 100 * TOUCHING), remark=NOT_SMOOTH)
-        gap = 10 * float(abs(self._u(first) - self._u(second)).max()) + 10 * TOUCHING
+        gap = 10 * float(abs(self._u(first) - self._u(second)).max()) + 10 * (TOUCHING + best.noise**0.5)
         if find := self._at_edge(best, gap):
             return find
-        if gap > SAME:
-            return Find(best, best.place, remark=UNSETTLED)
-        return Find(best, self._balls(best, gap), self._spread(best, gap), remark=NOT_SMOOTH)
+        gap, remark = (gap, NOT_SMOOTH) if gap < SAME else (min(gap, 0.5), UNSETTLED)
+        return Find(best, self._balls(best, gap), self._spread(best, gap), remark=remark)
 
     def _balls(self, trial: Trial, radius: float) -> tuple[sp.Expr | arb, ...]:
         units = {self.indices[i]: self.units[i] for i in self._free(trial)}

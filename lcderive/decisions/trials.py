@@ -46,6 +46,11 @@ class Trial:
         return sum(abs(float(self.margins[k])) for k in self.broken) if self.terms else inf
 
     @property
+    def noise(self) -> float:
+        """The solver's error, as a share of the height."""
+        return float(self.height.rad() / abs(self.height.mid())) if self.height.mid() != 0 else 0.0
+
+    @property
     def merit(self) -> tuple[int, arb]:
         """A feasible point comes before one that breaks a constraint, and that before one that was not solved."""
         return (0, self.height) if self.is_feasible else (1 if self.terms else 2, arb(self.violation))
@@ -156,12 +161,3 @@ def limit_of(heights: list[arb]) -> arb:
         return arb.neg_inf()
     limit = widened(heights[-1], 2 * last * max(1, last / (before - last) if before > last else 1))
     return arb(0) if limit.contains(0) else limit
-
-
-def has_a_digit(value: sp.Expr | arb | None) -> bool:
-    return (
-        not isinstance(value, arb)
-        or value.rel_accuracy_bits() > 5
-        or not value.is_finite()
-        or value.abs_upper() < 1e-13
-    )

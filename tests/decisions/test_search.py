@@ -1,5 +1,7 @@
 """The search that needs no formula, on decisions whose answers are known in other ways."""
 
+import random
+
 import mpmath
 import pytest
 import sympy as sp
@@ -7,6 +9,7 @@ from flint import arb, ctx
 
 import lcderive
 from lcderive.algebra.balls import enclose
+from lcderive.decisions import trials
 from lcderive.decisions.optimum import Optimum
 from lcderive.decisions.problem import Decision
 from lcderive.decisions.reading import read_decision
@@ -93,3 +96,10 @@ def test_a_quantile_with_no_formula_is_brought_to_its_limit():
 def test_the_document_says_what_was_searched():
     text = " ".join(Optimum(search("2*mu + 8*L", "mu=0:10")).render(figures=False).split())
     assert "The scan" in text and "no steady state" in text and "a better one is not ruled out" in text
+
+
+def test_the_radius_allows_for_the_error_of_the_solver(monkeypatch):
+    ball, generator = trials._ball, random.Random(1)
+    monkeypatch.setattr(trials, "_ball", lambda value: ball(value) + arb(generator.uniform(-1e-8, 1e-8), 1e-8))
+    for price in (2, 3, 50):
+        assert holds(search(f"mu + {price}*L", "mu=0:oo"), 1 + sp.sqrt(price), 1 + 2 * sp.sqrt(price), digits=3)
