@@ -241,15 +241,16 @@ class Line:
             to = _zero_of([(at(each), each.margins[k].mid()) for each in recent[-3:] if each.margins[k].is_finite()])
             is_inside = (to - at(ends[0])) * (to - at(ends[1])) < 0
             move = float(abs(to - at(last)))
-            if k in last.binding or (is_inside and move < AT_ROOT * size and recent[2:]):
+            if is_level := last.terms is not None and last.terms.margins[k] == 0:
+                if self._is_only_zero(last, k, first, second):
+                    return last.meeting([k])
+            elif k in last.binding or (is_inside and move < AT_ROOT * size and recent[2:]):
                 slope = (last.margins[k] - (other := recent[-2]).margins[k]).mid() / (at(last) - at(other))
-                if last.margins[k].is_zero() and self._is_first_met(last, ends, k):
-                    return self._rooted(last.meeting([k]), other, None)
-                if not last.margins[k].is_zero():
+                if other.terms and other.terms.margins[k] != 0:
                     return self._rooted(last.meeting([k]), other, 4 * last.margins[k].abs_upper() / abs(slope))
             if width < AT_JUMP * size and widths[-3] < 100 * width:
                 break
-            if not (is_inside and move < widths[-2] / 2) or k in last.binding:
+            if not (is_inside and AT_ROOT * size <= move < widths[-2] / 2) or is_level:
                 to, move = (at(ends[0]) + at(ends[1])) / 2, float(width) / 2
             widths.append(move)
             grain = max(min(move * min(move / size, 1), float(min(abs(to - at(e)) for e in ends))), AT_ROOT * size)
@@ -264,18 +265,18 @@ class Line:
         near = next(each for each in (first, second) if k not in each.broken)
         return self._rooted(met.meeting([k]), near, at(ends[0]) - at(ends[1]))
 
-    def _is_first_met(self, trial: Trial, ends: list[Trial], k: int) -> bool:
+    def _is_only_zero(self, trial: Trial, k: int, *ends: Trial) -> bool:
         """A margin that moves in steps may be 0 all along a stretch."""
-        x, size = self.x(trial), self._size(trial)
-        way = self.x(next(each for each in ends if k in each.broken)) - x
-        return k in self._at(rounded(x + copysign(AT_JUMP * size, way), AT_JUMP * size / 4)).broken
+        x, reach = self.x(trial), AT_JUMP * self._size(trial)
+        beside = (self._at(rounded(x + way * reach, reach / 4)) for way in (-1, 1))
+        small = sum(abs(float(each.margins[k])) for each in ends) / 1000
+        return all(e.terms is None or (e.terms.margins[k] != 0 and abs(e.margins[k]) < small) for e in beside)
 
-    def _rooted(self, trial: Trial, other: Trial, radius: arb | None) -> Trial:
-        if radius is not None:
-            x = real(trial.place[self.index])
-            slope = (trial.height - other.height) / (x - real(other.place[self.index]))
-            height = widened(trial.height, 4 * slope * radius) if slope.is_finite() else trial.height
-            self._roots[trial] = Find(trial, self._with(trial, widened(x, radius)), height)
+    def _rooted(self, trial: Trial, other: Trial, radius: arb) -> Trial:
+        x = real(trial.place[self.index])
+        slope = (trial.height - other.height) / (x - real(other.place[self.index]))
+        height = widened(trial.height, 4 * slope * radius) if slope.is_finite() else trial.height
+        self._roots[trial] = Find(trial, self._with(trial, widened(x, radius)), height)
         return trial
 
     def _finished(self, rough: Find) -> Find:

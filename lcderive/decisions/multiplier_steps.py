@@ -45,7 +45,7 @@ def exclusion(telling: Telling, fates: Counter[Fate], uses: list[Step]) -> Step:
         else "In each, a constraint or an assumption fails throughout."
     )
     if Fate.CLOSE in fates:
-        text += " There, Newton's method on balls shows that the conditions have no other solution."
+        text += " There, Newton's method with intervals shows that the conditions have no other solution."
     rows = [[fate.capitalize(), sp.Integer(fates[fate])] for fate in Fate if fate in fates]
     tables = [Table("What the bounds show of each box.", ["Finding", "Boxes"], rows)] if rows[1:] else []
     reasons = [*telling.steps_of(), *uses]
@@ -213,7 +213,7 @@ class MultiplierSteps:
             return telling.checked(
                 telling.warrant(implicit={}), "worked numbers", say("By {},", closed), *stated, uses=[closed]
             )
-        text = "Newton's method on balls, which proves each digit, gives the solution"
+        text = "Newton's method, worked with intervals so that each digit is sure, gives the solution"
         return telling.checked(telling.warrant(then=self._point, solves=tuple(conditions)), "a root", text, *stated)
 
     def _at_ends(self) -> list[Step]:

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 
 import sympy as sp
 from flint import arb, ctx
 
 from lcderive.algebra.nodes import Partial
 from lcderive.decisions.best import Best, Shown
-from lcderive.decisions.line_search import Line
+from lcderive.decisions.line_search import NOT_SMOOTH, Line, simplest
 from lcderive.decisions.problem import Decision
 from lcderive.decisions.telling import Telling
 from lcderive.decisions.trials import BITS, Find, Place, Trial, Trials, estimate, real, rounded, widened
@@ -17,6 +18,8 @@ from lcderive.kernel.step import Step
 from lcderive.rules.writing import counted
 
 ROWS = 7
+# A change by this many times the relative move is taken for a jump.
+STEEP = 10_000
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -78,10 +81,39 @@ class BySearch(Best):
         return say("ends where {}", listed(facts)) if facts else "ends where no point close by is better"
 
 
+def _at_plain_point(trials: Trials, find: Find) -> Find:
+    """A kink, a jump or an edge is often at a short fraction. If the balls hold one, the model has its say there."""
+    place = [_plain(at) if isinstance(at, arb) else at for at in find.place]
+    if not (find.open_end or find.remark == NOT_SMOOTH) or any(at is None or at.is_infinite for at in place):
+        return find
+    if (trial := trials.at(place)).is_feasible and not find.trial.beats(trial):
+        return Find(trial, trial.place)
+    distance = sum(
+        abs(float(real(a - b))) / (abs(float(real(a))) or 1) for a, b in zip(trial.place, find.trial.place, strict=True)
+    )
+    if trial.is_feasible and trial.height - find.trial.height > STEEP * distance * (1 + abs(trial.height)):
+        return Find(find.trial, trial.place, find.height, "the objective jumps")
+    return find
+
+
+def _plain(ball: arb) -> sp.Expr | None:
+    """None unless the fraction is too short to lie in so narrow a ball by chance."""
+    low, high = Fraction(float(ball.lower())), Fraction(float(ball.upper()))
+    found = simplest(low, high)
+    return sp.Rational(found) if (high - low) * found.denominator**2 < 0.01 and found.denominator <= 1000 else None
+
+
 def _printable(value: sp.Expr | arb | None, tried: arb) -> sp.Expr | arb | None:
-    """A ball that fixes no digit gives way to the first digit of what was found at the best point tried."""
-    if not isinstance(value, arb) or not value.is_finite() or value.abs_upper() < 1e-13 or value.rel_accuracy_bits() > 5:
+    """A ball that fixes no digit gives way to 0 if it holds 0, and else to one digit from the best point tried."""
+    if (
+        not isinstance(value, arb)
+        or not value.is_finite()
+        or value.abs_upper() < 1e-13
+        or value.rel_accuracy_bits() > 5
+    ):
         return value
+    if value.contains(0):
+        return arb(0)
     first = real(rounded(tried, abs(float(tried)) or 1))
     return widened(first, first / 256)
 
@@ -108,6 +140,7 @@ def by_search(decision: Decision, hints: Sequence[Place] = ()) -> BySearch:
         shown = Shown.NOT if moving else Shown.ENUMERATION
         if find is None:
             return BySearch(decision, shown, None, trials=trials, scanned=tuple(scanned), find=None)
+        find = _at_plain_point(trials, find)
         assert find.trial.terms
         place = (_printable(at, real(tried)) for at, tried in zip(find.place, find.trial.place, strict=True))
         point, height = trials.point(tuple(map(estimate, place))), _printable(find.height, find.trial.height)

@@ -17,6 +17,7 @@ from lcderive.errors import LcderiveError, NoSteadyState, Unsupported
 BITS, LEAST_BITS = 128, 30
 # A range with no end is scanned this far, and followed that far, as multiples of its natural size.
 SCANNED, FOLLOWED = 1e3, 1e6
+HAIR = arb(2) ** -500
 NO_END = "the range has no end"
 
 Place = tuple[sp.Expr, ...]
@@ -111,7 +112,9 @@ class Trials:
                 return Trial(place, refusal=outcome.obstacle)
         except TooClose as close:
             terms = close.terms
-        margins = tuple(map(_ball, terms.margins))
+        # Equality breaks a strict constraint, if only just.
+        strict = (not each.allows(0) for each in self.decision.constraints)
+        margins = tuple(-HAIR if s and m == 0 else _ball(m) for m, s in zip(terms.margins, strict, strict=True))
         signs = [(margin > 0) - (margin < 0) for margin in margins]
         pairs = enumerate(zip(self.decision.constraints, signs, strict=True))
         broken = frozenset(k for k, (each, sign) in pairs if sign and not each.allows(sign))

@@ -103,3 +103,11 @@ def test_the_radius_allows_for_the_error_of_the_solver(monkeypatch):
     monkeypatch.setattr(trials, "_ball", lambda value: ball(value) + arb(generator.uniform(-1e-8, 1e-8), 1e-8))
     for price in (2, 3, 50):
         assert holds(search(f"mu + {price}*L", "mu=0:oo"), 1 + sp.sqrt(price), 1 + 2 * sp.sqrt(price), digits=3)
+
+
+def test_steps_and_jumps():
+    """P(N > n) is mu^-(n + 1), so the 90% point of N falls to n at the (n + 1)th root of 10."""
+    assert holds(search("mu", "mu=0:10", "number.ppf(0.9) <= 3"), "10**(1/4)", "10**(1/4)", digits=9)
+    assert holds(search("mu", "mu=0:10", "number.ppf(0.9) < 3"), "10**(1/3)", "10**(1/3)", digits=9)
+    jump = search("L + floor(mu)", "mu=2:10")
+    assert (list(jump.point.values()), jump.open_end) == ([3], "the objective jumps")
