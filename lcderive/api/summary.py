@@ -14,6 +14,7 @@ from lcderive.model.flow_names import stream_keys
 from lcderive.model.tokens import unquoted
 from lcderive.render.labels import width_of
 from lcderive.render.voice.retelling import formulas_in
+from lcderive.rules.features import ARITHMETIC
 from lcderive.rules.requests import Reader
 from lcderive.rules.working import Working
 from lcderive.rules.writing import stated_number
@@ -97,11 +98,17 @@ def _in_words(working: Working, reader: Reader, name: str) -> Prose:
 def _short_formula(left: sp.Basic, step: Step) -> sp.Expr | None:
     """As the step prints it, if it holds wherever its symbol has a meaning."""
     relations = (each.args[0] if isinstance(each, Where) else each for each in step.statements)
-    sides = [each.args[-1] for each in relations if isinstance(each, sp.Eq | Chain) and each.args[0] == left]
-    if step.supposed or len(sides) != 1 or plain(formula := sides[0]).is_Rational:
+    stated = [each for each in relations if isinstance(each, sp.Eq | Chain) and each.args[0] == left]
+    if step.supposed or len(stated) != 1:
         return None
+    # The user's own quantity has its name in the row already, and its definition says more than that.
+    sides = (stated[0].args[-1], *stated[0].args[1:2] * (step.rule == ARITHMETIC))
+    return next((side for side in sides if _fits(left, side)), None)
+
+
+def _fits(left: sp.Basic, formula: sp.Expr) -> bool:
     is_opaque = formula.has(Computed, sp.Float, sp.Integral, sp.Sum, sp.Piecewise, sp.MatrixExpr)
-    return None if is_opaque or width_of(left) + width_of(formula) > WIDEST_FORMULA else formula
+    return not (is_opaque or plain(formula).is_Rational) and width_of(left) + width_of(formula) <= WIDEST_FORMULA
 
 
 def _number(left: sp.Basic, value: sp.Expr) -> Label:

@@ -18,15 +18,27 @@ PICTURES = (".png", ".svg")
 @options.model
 @click.option("--minimize", "--minimise", metavar="QUANTITY", help="Make this as small as it can be.")
 @click.option("--maximize", "--maximise", metavar="QUANTITY", help="Make this as large as it can be.")
-@click.option("--over", multiple=True, metavar="NAME=LOW:HIGH", help="A parameter or an argument that may vary.")
+@click.option(
+    "--over",
+    multiple=True,
+    metavar="NAME=LOW:HIGH",
+    help="What may vary, such as mu=0:oo, or u=0:100 for ruin(u). Repeat it for several.",
+)
 @click.argument("further", metavar="", nargs=-1)
-@click.option("--subject-to", multiple=True, metavar="CONDITION", help="Such as 'wait.cdf(1) >= 0.8'.")
-@click.option("--whole", multiple=True, metavar="NAME", help="Keep this to whole numbers, though the model does not.")
+@click.option("--subject-to", multiple=True, metavar="CONDITION", help="A constraint, such as 'wait.cdf(1) >= 0.8'.")
+@click.option(
+    "--whole", multiple=True, metavar="NAME", help="Allow only whole values. Counts, such as servers, are whole anyway."
+)
 @options.values
 @click.option("--digits", type=click.IntRange(1, options.MOST_DIGITS), default=15, help="Significant digits.")
 @click.option("--exact", is_flag=True, help="Keep fractions and radicals.")
 @click.option("--symbolic", is_flag=True, help="Ignore the file's values, and seek a formula.")
-@click.option("--format", "form", metavar="FORMAT", help="text, json or csv; or a format of derive, for the argument.")
+@click.option(
+    "--format",
+    "form",
+    metavar="FORMAT",
+    help="text, json or csv for the answer; any other format of derive for its derivation.",
+)
 @options.output
 @options.notation
 @options.detail
@@ -51,13 +63,14 @@ def command(
     no_verdicts: bool,
     no_figures: bool,
 ) -> None:
-    """Finds the values at which a quantity of MODEL is least or greatest, and says how far that is shown.
+    """Finds the values at which a quantity of MODEL is least or greatest.
 
     \b
         lcderive optimize M/M/1 --set lambda=1 --minimize "2*mu + 8*L" --over mu=0:100
         lcderive optimize M/M/c --set lambda=10,mu=1 --minimize c --over c=1:50 --subject-to "P_wait <= 0.2"
 
-    -o writes the argument as a document, or for .png and .svg the curve alone.
+    It says whether the optimum is shown to be global, or is only the best found. With -o it also writes the
+    derivation, or for .png and .svg the curve alone.
     """
     from lcderive.decisions.optimum import optimize
 
@@ -76,18 +89,17 @@ def command(
     if best.exists and not is_printed:
         answers = best.answers(digits, exact)
         texts = {name: each.text for name, each in answers.items()}
+        typed = {name: (minimize or maximize or "").strip() if name == "value" else name for name in answers}
         if named == "csv":
             options.deliver(as_csv([list(texts), list(texts.values())]), output)
         elif named == "json":
             options.deliver(json.dumps(texts, indent=2) + "\n", None)
         else:
-            objective = (minimize or maximize or "").strip()
-            lines = (f"{objective if name == 'value' else name} = {text}" for name, text in texts.items())
+            lines = (f"{typed[name]} = {text}" for name, text in texts.items())
             options.deliver("\n".join(dict.fromkeys(lines)), None)
-        click.echo(best.statement, err=named in ("json", "csv"))
-        for name, each in answers.items():
-            if each.caveat:
-                click.echo(f"{name}: {each.caveat}.", err=True)
+        click.echo("\n".join(best.sentences), err=named in ("json", "csv"))
+        for line in dict.fromkeys(f"{typed[name]}: {each.caveat}." for name, each in answers.items() if each.caveat):
+            click.echo(line, err=True)
     if is_picture:
         best.plot(output)
     elif of_document and (output or is_printed):

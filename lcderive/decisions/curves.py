@@ -11,7 +11,7 @@ from lcderive.algebra.digits import as_float
 from lcderive.algebra.domain import Point
 from lcderive.algebra.sign_changes import inside
 from lcderive.decisions import verdicts
-from lcderive.decisions.best import Best
+from lcderive.decisions.best import Best, Shown
 from lcderive.decisions.problem import Range
 from lcderive.errors import InputError, LcderiveError, Unsupported
 from lcderive.kernel.exhibits import Figure, Label, Plot, Series
@@ -34,24 +34,28 @@ def figures_of(best: Best, labels: Mapping[str, Label] | None = None) -> list[Fi
     named = {text: (labels or {}).get(text, text) for text in decision.texts}
     varied = {each.symbol.name for each in decision.ranges}
     drawn: list[tuple[str, str | None]] = [(decision.objective, None)]
-    drawn *= decision.objective not in varied or not decision.constraints
+    drawn *= decision.objective not in varied
     for each in decision.constraints:
         side, limit = (each.left, each.right) if any(words_in(each.left)) else (each.right, each.left)
-        drawn += [(side, limit)] * (not varied.issuperset(words_in(side)) or not drawn)
+        drawn += [(side, limit)] * (side not in varied and (not varied.issuperset(words_in(side)) or not drawn))
     if tied := _tied(best):
         constraint, span, second = tied
         caption = say("The curve of {} against {}, along {}.", named[decision.objective], span.symbol, constraint)
         plot = partial(_plot, best, span, decision.objective, None, named, second)
-        return [Figure(caption + " The dot is the optimum.", plot)]
+        return [Figure(caption + _dot(best), plot)]
     for (text, bound), span in ((each, span) for each in drawn for span in decision.ranges if span.low != span.high):
-        caption = say("The curve of {} against {}", named[text], span.symbol)
+        caption = say("The {} of {} against {}", "values" if span.is_whole else "curve", named[text], span.symbol)
         if others := [sp.Eq(s, shown(value), evaluate=False) for s, value in _centre(best).items() if s != span.symbol]:
             caption += say(", for {}", listed(others))
-        caption += (
-            ", with its limit" * (bound is not None) + "." + " The dot is the optimum." * verdicts.has_optimum(best)
-        )
+        caption += "." + " The dashed line is the bound that the constraint sets." * (bound is not None)
+        caption += _dot(best, span.is_whole)
         figures.append(Figure(caption, partial(_plot, best, span, text, bound, named)))
     return figures[:MOST_FIGURES]
+
+
+def _dot(best: Best, among_circles: bool = False) -> str:
+    what = "the best point found" if best.shown == Shown.NOT else "the optimum"
+    return f" The {'filled ' * among_circles}dot is {what}." * verdicts.has_optimum(best)
 
 
 def _tied(best: Best) -> tuple[sp.Basic, Range, Point] | None:
@@ -120,7 +124,9 @@ def _plot(
     across = _across(best, span, at)
     x, rows = [float(value) for value in across], [heights(value) for value in across]
     marked = heights(centre[span.symbol]).get(text, nan)
-    y = _without_spikes([row.get(text, nan) for row in rows], marked)
+    y = [row.get(text, nan) for row in rows]
+    bounds = [row[limit] for row in rows if limit in row]
+    y = _without_spikes(y, marked if isfinite(marked) else next(iter(bounds), min(filter(isfinite, y), default=nan)))
     series = [Series(x, y, "circles" if span.is_whole else "line", colour=0)]
     if span.is_whole and limit is None and decision.constraints:
         fails = [not _is_feasible(best, {**centre, span.symbol: value}) for value in across]

@@ -28,6 +28,7 @@ from lcderive.model.expressions import Builder
 from lcderive.rules.answers import Answers
 from lcderive.rules.found import Found
 from lcderive.rules.spot_checks import SPOT_CHECK
+from lcderive.rules.worked_numbers import HEADING as WORKED
 from lcderive.rules.working import Working
 from lcderive.rules.writing import is_plain, shown, stated_number
 
@@ -48,12 +49,21 @@ def document_of(best: Best) -> Document:
         found = {text: answers.found(text) or Found(plain.get(text, sp.Symbol(text)), ()) for text in decision.texts}
         telling = Telling(working, decision, found)
         if any(each.steps and telling.written(text) is None for text, each in found.items()):
+            if not point.keys().isdisjoint(working.values):
+                working.section(WORKED)
+                working.given("a trial point", _trial(best, point), detail=Detail.BRIEF)
             add_numbers()
         _Choice(telling, best, point).state()
 
     wanted = tuple(text for text in dict.fromkeys(decision.texts) if text not in plain)
     document = write_document(replace(model, asks=()), Request(wanted, sequel=sequel))
     return replace(document, results=tuple(_results(best)))
+
+
+def _trial(best: Best, point: Point) -> Prose:
+    which = "one near the best" if best.point and verdicts.has_optimum(best) else "one in the range"
+    text = "The numbers must be found afresh for each choice of {}. We show the work for {}."
+    return say(text, listed(list(point)), which)
 
 
 def _without_quantities(text: str, names: dict[str, sp.Symbol]) -> sp.Expr | None:
@@ -137,10 +147,10 @@ class _Choice:
             if telling.objective in point:
                 trend = say("{} can come as near to {} as one likes", telling.objective, shown(value))
             text = say(
-                ("So there seems to be" if best.shown == Shown.NOT else "So there is") + " no {} value: {}, where {}.",
+                ("So there seems to be" if best.shown == Shown.NOT else "So there is") + " no {} value: {}{}.",
                 self.most,
                 trend,
-                best.open_end,
+                verdicts.at_the_end(best),
             )
             working.given("an open end", text, uses=reasons, detail=Detail.BRIEF)
             return
@@ -154,11 +164,14 @@ class _Choice:
                 best_candidate(stated),
                 say("So the {} value over the whole range is {} at", self.most, reach),
             )
+            if telling.objective in point and best.open_end is None and not self.decision.ranges[1:]:
+                text = say("So the {} feasible {} is", self.most, telling.objective)
         step = working.theorem(ground, "the optimum", text, uses=reasons, boxed=True)
         if telling.objective not in point:
             warrant = telling.warrant(then=point)
+            text = say("The value there is" if best.open_end is None else "The limit there is")
             telling.checked(
-                warrant, "the best value", "There", _exactly(telling.objective, value), uses=[step], boxed=True
+                warrant, "the best value", text, _exactly(telling.objective, value), uses=[step], boxed=True
             )
 
     def _compare(self) -> None:

@@ -57,8 +57,10 @@ class InSymbols(Best):
         slope, formula = sp.Derivative(telling.objective, x), telling.written(self.decision.objective)
         steps, uses = [], telling.steps_of()
         if formula is not None and telling.objective != x:
-            stated = equation(slope, Algebra().tidy(differentiate(formula, x)))
-            steps.append(telling.checked(telling.warrant(False), "derivative", "Its derivative is", stated))
+            whole = differentiate(formula, x)
+            stated = equation(slope, min(whole, Algebra().tidy(whole), key=sp.count_ops))
+            text = say("The derivative of {} is", telling.objective)
+            steps.append(telling.checked(telling.warrant(False), "derivative", text, stated))
         condition = telling.relation(self.limit, "==") if self.limit else equation(slope, 0)
         lead = "The constraint is just met, with {}," if self.limit else "The first-order condition {} holds"
         way, change = "rises" if self.rise > 0 else "falls", Algebra().tidy(differentiate(self.factor, x))
@@ -73,7 +75,7 @@ class InSymbols(Best):
         name = telling.name_for_point(x)
         warrant = telling.warrant(False, implicit={name: self.point[x]}, then=self.point, solves=(condition,))
         root = telling.checked(
-            warrant, "first-order condition", "So it has one zero, which is", equation(name, self.point[x])
+            warrant, "first-order condition", "It therefore has only one zero,", equation(name, self.point[x])
         )
         turn = ("falls", "rises")[:: self.decision.sense]
         text = (
@@ -83,7 +85,13 @@ class InSymbols(Best):
                 telling.objective,
             )
             if self.limit
-            else say("{} {} before {}, and {} after it.", say("So {}", telling.objective), turn[0], name, turn[1])
+            else say(
+                "The derivative changes its sign there: {} {} before {}, and {} after it.",
+                telling.objective,
+                turn[0],
+                name,
+                turn[1],
+            )
         )
         return [*uses, working.theorem(mean_value(), "monotone parts", text, uses=[*steps, root])]
 
@@ -102,7 +110,8 @@ def in_symbols(decision: Decision) -> InSymbols | None:
         with suppress(TooLong, Unsupported):  # it may be that a text cannot be read
             within(1.0, lambda: list(map(decision.family.solved_at({}).value, decision.texts)))
     settings = " ".join(f"--set {symbol}=..." for symbol in sorted(free, key=str))
-    raise Unsupported(f"No formula for the optimum was found in these symbols. Use {settings}")
+    names = ", ".join(sorted(map(str, free)))
+    raise Unsupported(f"No value is given for {names}, and no formula for the optimum was found. Use {settings}")
 
 
 def _proved(decision: Decision, terms: Terms, free: frozenset[sp.Symbol]) -> Iterator[InSymbols]:

@@ -79,8 +79,13 @@ class Optimum:
         return str(self._best.shown)
 
     @property
+    def sentences(self) -> list[str]:
+        """Those of the `statement`, which the command prints one to a line."""
+        return verdicts.sentences(self._best)
+
+    @property
     def statement(self) -> str:
-        return " ".join(verdicts.sentences(self._best))
+        return " ".join(self.sentences)
 
     def _exact_values(self) -> dict[str, sp.Expr]:
         best = self._best
@@ -121,7 +126,7 @@ class Optimum:
         found = self.answers(10) if self.exists else {}
         names = {VALUE: verdicts.as_typed(self._best.decision, self._best.decision.objective)}
         lines = {f"{names.get(name, name)} = {each.text}": None for name, each in found.items()}
-        return "\n".join([*lines, self.statement])
+        return "\n".join([*lines, *self.sentences])
 
     @cached_property
     def document(self) -> Document:

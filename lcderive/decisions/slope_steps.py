@@ -1,6 +1,6 @@
 """The steps for one real parameter: the derivative, the first-order condition, and the signs between its roots."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import groupby, pairwise
 
@@ -20,7 +20,7 @@ from lcderive.decisions.telling import Telling, in_numbers, in_table
 from lcderive.errors import LcderiveError, NoSteadyState
 from lcderive.kernel.exhibits import Table
 from lcderive.kernel.prose import Prose, listed, say
-from lcderive.kernel.statements import Unknown, Where, equation
+from lcderive.kernel.statements import Approx, Unknown, Where, equation
 from lcderive.kernel.step import Step
 from lcderive.kernel.theorems.optima import by_slopes
 from lcderive.kernel.theorems.probability import reported
@@ -69,7 +69,8 @@ class SlopeSteps:
                 None, [self.working.attempt(telling.warrant(False), "the objective", text, whole, uses=uses)]
             )
         statement = equation(self.slope, slope)
-        return self.working.attempt(telling.warrant(False), "derivative", "Its derivative is", statement, uses=uses)
+        text = say("The derivative of {} is", telling.objective)
+        return self.working.attempt(telling.warrant(False), "derivative", text, statement, uses=uses)
 
     def _is_written_out(self, found: Found) -> bool:
         """Whether the steps that state it hide the parameter in no name."""
@@ -101,20 +102,20 @@ class SlopeSteps:
             condition = telling.relation(constraint, "==")
             sides = [telling.written(side) for side in (constraint.left, constraint.right)]
             gap = None if sides[0] is None or sides[1] is None else sides[0] - sides[1]
-            lead = say("The constraint is just met, with {},", condition)
+            lead = say("The constraint is just met where {}", condition)
         else:
             condition, formula = equation(self.slope, 0), telling.written(self.decision.objective)
             gap = None if formula is None else differentiate(formula, x)
-            lead = say("The first-order condition {} holds", condition)
+            lead = say("The first-order condition is {}", condition)
         for factor, closed in _solutions(gap, x):
             with suppress(LcderiveError, Undecided):
                 if self._is_at(closed, point):
-                    is_new = constraint is None and not (derivative and derivative.statements[0].has(factor))
-                    where = say(" where {}", equation(factor, 0)) if is_new and is_short(factor) else ""
+                    is_new = constraint is None and not (derivative and _shows(derivative, factor))
+                    where = say(", which holds where {}", equation(factor, 0)) if is_new and is_short(factor) else ""
                     warrant = telling.warrant(False, implicit={name: closed}, then={x: closed}, solves=(condition,))
                     rule = "the limit of a constraint" if constraint else "first-order condition"
                     uses = [*telling.steps_of(), derivative]
-                    text = lead + where + say(" at a point that is found by {}:", _method(factor, closed, x))
+                    text = lead + where + say(". {}", _method(factor, closed, x))
                     step = self.working.attempt(warrant, rule, text, equation(name, closed), uses=uses)
                     return point, condition, lead, step
         return point, condition, lead, None
@@ -130,14 +131,16 @@ class SlopeSteps:
             if statement in solved.statements:
                 return solved
             warrant = telling.warrant(implicit={})
-            return telling.checked(warrant, "worked numbers", say("By {},", solved), statement, uses=[solved])
+            is_next = self.working.steps[-1] is solved and isinstance(statement, Approx)
+            text = say("In decimals,") if is_next else say("By {},", solved)
+            return telling.checked(warrant, "worked numbers", text, statement, uses=[solved])
         warrant = telling.warrant(then={self.x: point}, solves=(condition,))
-        text = lead + " at a point that is found in numbers:"
-        text = say("and at") if self.working.steps[-1].text in (text, say("and at")) else text
+        text = lead + ". Solving this in numbers gives"
+        text = say("and") if self.working.steps[-1].text in (text, say("and")) else text
         return telling.checked(warrant, "a root", text, statement)
 
-    def _span(self, low: sp.Expr, high: sp.Expr) -> sp.Basic:
-        ends = ((sp.Gt, low), (sp.Lt, high))
+    def _span(self, low: sp.Expr, high: sp.Expr, has_end: Callable[[sp.Expr], bool] = lambda _: False) -> sp.Basic:
+        ends = ((sp.Ge if has_end(low) else sp.Gt, low), (sp.Le if has_end(high) else sp.Lt, high))
         return sp.And(
             *(
                 side(self.x, self.names.get(end, shown(end)), evaluate=False)
@@ -177,13 +180,35 @@ class SlopeSteps:
                 holding += [(self.telling.relation(each), first, last) for each in self.decision.constraints]
             else:
                 reason = "there is no steady state" if obstacle is NoSteadyState else "the model has no meaning"
-                text = say("For {} {}, so those values are not feasible.", self._span(first.low, last.high), reason)
+                span = self._span(first.low, last.high, self._has_no_solution)
+                text = say("For {} {}, so those values are not feasible.", span, reason)
                 steps.append(self.working.given("not feasible", text))
         claims = [each for each in (*failing, *holding) if not isinstance(each[0], sp.Ne)]
         if claims:
-            lead = "Only there can a constraint begin or cease to hold, and" if self.names else "Over the range,"
-            steps += self._on_legs("the feasible values", lead, claims, uses)
+            steps += self._on_legs("the feasible values", self._why_so(bool(failing), bool(holding)), claims, uses)
         return steps
+
+    def _has_no_solution(self, point: sp.Expr) -> bool:
+        with suppress(LcderiveError):
+            return bool(point.is_Rational) and self.decision.outcome({self.x: point}).terms is None
+        return False
+
+    def _why_so(self, fails: bool, holds: bool) -> str:
+        which = "a constraint" if self.decision.constraints[1:] else "the constraint"
+        if not self.is_shown:
+            return "Wherever it was tried,"
+        if not holds:
+            return f"Wherever the model can be solved, {which} fails:"
+        if not fails:
+            return "Wherever the model can be solved, no constraint fails:"
+        if not self._are_named(pair for pair in pairwise(self.legs) if pair[0].obstacle != pair[1].obstacle):
+            return "On each part of the range,"
+        return f"Nowhere else does {which} begin or cease to hold, so one trial on each part of the range shows that"
+
+    def _are_named(self, meetings: Iterable[tuple[Leg, Leg]]) -> bool:
+        """Whether these legs meet only at roots that were stated, and not at a kink or a pole."""
+        solved = [before for before, after in meetings if before.terms and after.terms]
+        return bool(solved) and all(leg.high in self.names for leg in solved)
 
     def _signs(self, uses: list[Step]) -> list[Step]:
         legs = [leg for leg in self.legs if leg.is_feasible]
@@ -191,6 +216,8 @@ class SlopeSteps:
         text = (
             "The derivative has one sign on each part of the range:" if legs[1:] else "The derivative keeps one sign:"
         )
+        if self._are_named(pairwise(legs)) and all(before.high == after.low for before, after in pairwise(legs)):
+            text = "The derivative changes its sign nowhere else, so one trial on each part of the range shows that"
         text = text if self.is_shown else "Wherever it was tried, the derivative has these signs:"
         signs = self._on_legs("the sign of the derivative", text, claims, uses)
         ways = [("stays level", "rises", "falls")[slope] for slope, _ in groupby(leg.slope for leg in legs)]
@@ -222,8 +249,15 @@ class SlopeSteps:
 
 def _method(factor: sp.Expr, zero: sp.Expr, x: sp.Symbol) -> str:
     if factor.is_polynomial(x):
-        return {1: "one division", 2: "the quadratic formula"}.get(sp.degree(factor, x), "taking a root")
-    return "Lambert's function" if zero.has(sp.LambertW) else "taking logarithms"
+        ways = {1: "This is linear, with the root", 2: "By the quadratic formula, the root that we need is"}
+        return ways.get(sp.degree(factor, x), "The root that we need is")
+    return "Lambert's function solves this:" if zero.has(sp.LambertW) else "Taking logarithms gives"
+
+
+def _shows(derivative: Step, factor: sp.Expr) -> bool:
+    """Whether the printed derivative has the factor, or is as easy to solve as it stands."""
+    slope = derivative.statements[0].args[1]
+    return slope.has(factor) or sp.count_ops(slope) <= sp.count_ops(factor) + 2
 
 
 def is_short(formula: sp.Expr) -> bool:

@@ -23,6 +23,7 @@ from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems.probability import reported
 from lcderive.kernel.warrants.varying import Varies, is_plain_formula
 from lcderive.rules.found import Found
+from lcderive.rules.worked_numbers import HEADING as WORKED
 from lcderive.rules.working import Working
 from lcderive.rules.writing import DIGITS, abridged, decimals, stated_number
 
@@ -119,7 +120,9 @@ class Telling:
             if settings and self.keeps_symbols:
                 if sum(step.section == HEADING for step in self.working.steps) > 1:
                     self.working.section(IN_NUMBERS)
-                self.working.given("values", say("Now take {}.", listed(settings)), detail=Detail.BRIEF)
+                is_said = any(step.section == WORKED for step in self.working.steps)
+                text = say("We keep {}." if is_said else "Now take {}.", listed(settings))
+                self.working.given("values", text, detail=Detail.BRIEF)
 
         self.working.once(IN_NUMBERS, take)
 

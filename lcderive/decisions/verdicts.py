@@ -54,11 +54,9 @@ def _sentences(best: Best) -> list[str]:
     if best.ties:
         place = ", ".join(f"{symbol} = {value}" for symbol, value in best.ties[0].items())
         found.append(f"There is a tie: {place} does as well. The least of the best points is given.")
-    at_ends = (
-        each for each in decision.ranges if each.low != each.high and best.point[each.symbol] in (each.low, each.high)
-    )
+    at_ends = (each for each in decision.ranges if _may_go_beyond(each, best.point[each.symbol]))
     if best.open_end is None:
-        found += [f"{each.name} is at an end of its range, and may do better beyond it." for each in at_ends]
+        found += [f"{each.name} is at an end of its range: a wider range may give a better {kind}." for each in at_ends]
     if best.conditions:
         found.append(f"The formulas hold where {' and '.join(map(write_expression, best.conditions))}.")
     return found
@@ -79,11 +77,24 @@ def _approached(best: Best, kind: str, ranges: str) -> str:
             f"where {best.open_end} just fails."
         )
     if best.shown == Shown.NOT:
-        return f"No {kind} was found for {ranges}, as the best lies at an open end: {trend}, where {best.open_end}."
+        return f"No {kind} was found for {ranges}, as the best lies at an open end: {trend}{at_the_end(best)}."
     return (
         f"There is no {kind} for {ranges}, as the best lies at an open end and is not attained: "
-        f"{trend}, where {best.open_end}."
+        f"{trend}{at_the_end(best)}."
     )
+
+
+def at_the_end(best: Best) -> str:
+    """Why the end is not attained, unless it is at infinity."""
+    is_far = best.point is not None and any(value.is_infinite for value in best.point.values())
+    return "" if is_far else f", but at that point {best.open_end}"
+
+
+def _may_go_beyond(span: Range, value: sp.Expr) -> bool:
+    """No range can reach below one server, or below a stock of 0."""
+    least = int(bool(span.symbol.is_integer and span.symbol.is_positive))
+    is_least = span.symbol.is_nonnegative and value == span.low == least
+    return span.low != span.high and value in (span.low, span.high) and not is_least
 
 
 def _range(span: Range) -> str:

@@ -130,10 +130,13 @@ class WholeSteps:
                 parts.append(
                     say("{} {} {}", self.telling.objective, ("stays level", "rises", "falls")[leg.slope], where)
                 )
-        text = (
-            "Read the formulas as functions of a real {}, and find where they and the derivative change sign. Then {}."
+        sought = ["the derivative"] * (self.telling.objective != x) + ["the room in each constraint"] * bool(
+            self.decision.constraints
         )
-        return self.working.theorem(by_slopes(), "monotone parts", say(text, x, listed(parts)))
+        text = "The formulas make sense for a real {} too. Following the sign of {} shows that {}."
+        return self.working.theorem(
+            by_slopes(), "monotone parts", say(text, x, listed(sought or ["the derivative"]), listed(parts))
+        )
 
     def _rest(self) -> list[Step]:
         """The argument for the real parameters, at the best of the whole ones."""
@@ -240,6 +243,8 @@ class WholeSteps:
         if self.symbols[1:]:
             groups.sort(key=lambda pair: (pair[0].fault.value, pair[0].means == Means.OUTLINE))
         sentences = [self._sentence(reason, boxes) for reason, boxes in groups]
+        if any(reason.fault == Fault.WORSE for reason, _ in groups):
+            sentences[:0] = self._to_beat()
         if self.search.ties:
             tie = listed([equation(*pair) for pair in self.bounds.point(min(self.search.ties)).items()])
             sentences.append(say("There is a tie with {}, and we take the least point.", tie))
@@ -248,6 +253,17 @@ class WholeSteps:
         if sentences:
             text = sum((as_prose(" ") + each for each in sentences[1:]), sentences[0])
             yield self.working.given("the other points", text, uses=uses, detail=Detail.BRIEF)
+
+    def _to_beat(self) -> Iterator[Prose]:
+        """Where the number comes from with which the other points are compared."""
+        if (best := self.best) is None or best.open_end or any(map(isinf, best.spot)):
+            return
+        where = listed([equation(*pair) for pair in self.bounds.point(best.spot).items()])
+        if self.telling.objective in self.symbols:
+            yield say("The choice {} is feasible.", where)
+        else:
+            feasible = " is feasible, and" * bool(self.decision.constraints)
+            yield say("The choice {}{} gives {}.", where, feasible, in_numbers(self.telling.objective, best.value))
 
     def _sentence(self, reason: Reason, boxes: list[Box]) -> Prose:
         if reason == Reason(Fault.WORSE, Means.OUTLINE):
@@ -293,8 +309,8 @@ class WholeSteps:
         if self.best.open_end and reason.means == Means.SOLVING and not self.is_mixed:
             side = "more than" if self.decision.sense > 0 else "less than"
         if reason.means == Means.OUTLINE:
-            what = self.telling.objective if self.is_plain else "that bound alone"
-            return say("{} is {} {}, so nothing need be solved", what, side, value)
+            what = self.telling.objective if self.is_plain else "the bound above"
+            return say("{} is already {} {}, so nothing need be solved", what, side, value)
         return say("{} is {} {}{}", self.telling.objective, side, value, how)
 
 

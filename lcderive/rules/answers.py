@@ -14,8 +14,8 @@ from lcderive.kernel.step import Detail, Step, Warrant
 from lcderive.kernel.theorems.probability import reported
 from lcderive.laws.distribution import TAIL_FEATURES
 from lcderive.rules.asked import Asked, Operated
-from lcderive.rules.features import ARITHMETIC, HEADING, Features, short
-from lcderive.rules.found import Found
+from lcderive.rules.features import ARITHMETIC, BY_RANGE, HEADING, Features, short
+from lcderive.rules.found import Found, with_formulas_of
 from lcderive.rules.overview import overview
 from lcderive.rules.queries import Queries
 from lcderive.rules.requests import Wanted
@@ -114,6 +114,7 @@ class Answers:
         closed = {ask: self._closed_form(ask) for ask in wanted.asks}
         values = short(wanted.formula({ask: value[0] for ask, value in closed.items()})) if all(closed.values()) else []
         values = [sp.signsimp(value) for value in values] if formula.is_Mul and formula.has(Rate, LimitOf) else values
+        values = values or with_formulas_of(formula, filter(None, parts.values()))
         working.section(HEADING)
         step = working.worked_out(
             equation(left, formula), ARITHMETIC, text, *values,
@@ -123,7 +124,10 @@ class Answers:
         return Found(left, (step,))
 
     def _closed_form(self, ask: Asked) -> list[sp.Expr]:
-        if not (isinstance(ask, Operated) and (found := self._found[ask])):
+        if (found := self._found[ask]) and any(step.rule == BY_RANGE for step in found.steps):
+            # The formula in symbols is for points inside the range.
+            return [] if found.steps[0].supposed else short(found.formula)
+        if not (isinstance(ask, Operated) and found):
             return self._features.closed_form(ask)
         domain, formula = self._working.domain, found.formula
         is_closed = formula.free_symbols <= domain.parameters | domain.variables and not formula.has(Unknown)
@@ -145,7 +149,14 @@ class Answers:
         known: dict[sp.Basic, sp.Expr] = {}
         for ask, found in self._found.items():
             if found and (value := self._features.number(ask)) is not None:
-                self._state(found, value, any(ask == each.only for each in self._wanted))
+                is_asked = any(ask == each.only for each in self._wanted)
+                # An own name for a single quantity gives its number, which is then not printed twice.
+                is_renamed = any(
+                    each.name and each.formula(self._printed(each)) == found.left
+                    for each in self._wanted
+                    if each.only is None
+                )
+                self._state(found, value, is_asked, is_aside=is_renamed and not is_asked)
                 # One printed name can stand for several values, as E[T] does for two levels.
                 known[found.left] = value if known.get(found.left, value) == value else sp.nan
         for text, found in self._combined.items():
@@ -167,7 +178,14 @@ class Answers:
         for found, value in numbers.values():
             self._state(found, value, False)
 
-    def _state(self, found: Found, value: sp.Expr, boxed: bool, known: Iterable[tuple[sp.Basic, sp.Expr]] = ()) -> None:
+    def _state(
+        self,
+        found: Found,
+        value: sp.Expr,
+        boxed: bool,
+        known: Iterable[tuple[sp.Basic, sp.Expr]] = (),
+        is_aside: bool = False,
+    ) -> None:
         working = self._working
         if (statement := stated_number(found.left, value)) is None:
             return
@@ -176,7 +194,11 @@ class Answers:
         text = say("By {}{},", found.steps[0], where) if found.steps[0].statements else say("In numbers{},", where)
         if found.checks:
             text = say("A search finds the {}{}, which is then put back:", found.sought, where)
-        options: Options = {"uses": found.grounds or found.steps, "boxed": boxed, "detail": Detail.BRIEF}
+        if (is_aside or (found.steps[0].boxed and statement in found.steps[0].statements)) and not found.checks:
+            boxed, detail = False, Detail.FULL
+        else:
+            detail = Detail.BRIEF
+        options: Options = {"uses": found.grounds or found.steps, "boxed": boxed, "detail": detail}
         for warrant in self._warrants(found, dict(known)):
             if working.attempt(warrant, RULE, text, *found.checks, statement, **options):
                 return

@@ -1,6 +1,6 @@
 """Derives each quantity that was asked for from what a theory has stated: its results, and its random variables."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from math import log10
@@ -10,6 +10,7 @@ import sympy as sp
 from lcderive.algebra.calculus import substitute
 from lcderive.algebra.digits import approximate
 from lcderive.algebra.nodes import Computed, Root, SumOverRoots, Terms
+from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.variables import COUNT, LEVEL
 from lcderive.errors import LcderiveError
 from lcderive.kernel.checker import Theorem
@@ -21,14 +22,15 @@ from lcderive.kernel.theorems.probability import infinite
 from lcderive.kernel.warrants.evaluation import Evaluates
 from lcderive.laws.distribution import Distribution, compare
 from lcderive.rules.asked import Asked, Operated
-from lcderive.rules.found import Found
+from lcderive.rules.found import Found, with_formulas_of
 from lcderive.rules.queries import Queries
 from lcderive.rules.requests import Reader
 from lcderive.rules.variables import Formula, Variable
 from lcderive.rules.working import Working, covers
-from lcderive.rules.writing import DIGITS, is_number, shown
+from lcderive.rules.writing import DIGITS, is_number, shown, without_two_minuses
 
 HEADING, ARITHMETIC = "The quantity asked for", "the quantity asked for"
+BY_RANGE = "the range of values"
 COMPLEMENT = "The tail and the distribution function add up to one:"
 LONGEST_CLOSED_FORM = 60
 SEARCHED_DIGITS = 12
@@ -49,7 +51,7 @@ class Features:
         self, working: Working, reader: Reader, symbolic: Queries, numeric: Queries | None, further: "Further"
     ) -> None:
         self.working, self._reader, self.symbolic, self.numeric = working, reader, symbolic, numeric
-        self._further = further
+        self._further, self.heading = further, HEADING
         self.at_values = numeric or symbolic  # a document that keeps a symbol which has a value sets this
         self._found: dict[Asked, Found | None] = {}
 
@@ -114,7 +116,7 @@ class Features:
         for value in self.closed_form(ask):
             if value.free_symbols:
                 text = say("At the point asked for, {} gives", found.steps[0])
-                self.working.section(HEADING)
+                self.working.section(self.heading)
                 statement = equation(found.left, value)
                 if step := self.working.attempt(
                     self.working.evaluators[0]({}, {}), "one value", text, statement, uses=found.steps, boxed=True
@@ -166,7 +168,7 @@ class Features:
         law, variable = self.law(ask.owner), known[0]
         if law is None or (variable.may_be_infinite and (at == sp.oo or method == "lst")):
             return None
-        point = at.xreplace(self.working.values)
+        point, case = at.xreplace(self.working.values), None
         if method in ("moment", "lst", "pgf"):
             reason, settled = say("The mean of 1 is 1:"), point == (method == "pgf")
         elif method == "ppf":
@@ -175,9 +177,11 @@ class Features:
                 at in (0, 1),
             )
         elif compare(point, law.lower) == -1 or point == -sp.oo:
-            reason, settled = say("As {} is never below {},", variable.noun, law.lower), True
+            reason, settled = say("As {} is never below {},", variable.noun, low := self._end(ask, law, 0)), True
+            case = sp.Lt(at, low, evaluate=False)
         elif compare(point, law.upper) in (1, *[0] * (method in ("cdf", "sf") or point == sp.oo)):
-            reason, settled = say("As {} is never above {},", variable.noun, law.upper), True
+            reason, settled = say("As {} is never above {},", variable.noun, high := self._end(ask, law, 1)), True
+            case = (sp.Ge if method in ("cdf", "sf") else sp.Gt)(at, high, evaluate=False)
         else:
             reason = say("As {} is whole,", variable.noun)
             settled = law.discrete and method in ("pmf", "atom") and point.is_integer is False
@@ -187,9 +191,22 @@ class Features:
         ):
             return None
         left = self._quantile_name(at) if method == "ppf" else variable.left(self.working, method, at)
-        self.working.section(HEADING)
-        step = self.working.given("the range of values", reason, equation(left, shown(value)), uses=variable.steps)
+        # It may be only the given values that put the point there.
+        cases = [case] if case is not None and at.is_finite and not Algebra(self.working.domain).holds(case) else []
+        reason += say(" and here {},", case) if cases else ""
+        self.working.section(self.heading)
+        with self.working.supposing(*cases):
+            step = self.working.given(BY_RANGE, reason, equation(left, shown(value)), uses=variable.steps)
         return Found(left, (step,), known[1])
+
+    def _end(self, ask: Asked, law: Distribution, side: int) -> sp.Expr:
+        """The lower or the upper end of the range, in the document's symbols if it can be had in them."""
+        end = (law.lower, law.upper)[side]
+        with suppress(LcderiveError):
+            own = self.symbolic.of(ask.owner) if self.working.domain.parameters else law
+            general = (own.lower, own.upper)[side] if isinstance(own, Distribution) else end
+            return general if general.xreplace(self.working.values) == end else end
+        return end
 
     def law(self, owner: Asked) -> Distribution | None:
         with suppress(LcderiveError):
@@ -201,7 +218,7 @@ class Features:
         if not (known := self.variable(owner)):
             return None
         variable, settings, general = known
-        self.working.section(HEADING)
+        self.working.section(self.heading)
         if method in ("var", "std"):
             found = self._spread(ask, variable, general if settings else owner)
         elif method in ("ppf", "median"):
@@ -238,14 +255,15 @@ class Features:
         method = "pmf" if variable.discrete and ask.names[-1] == "atom" else ask.names[-1]
         other = ask.owner.member({"cdf": "sf", "sf": "cdf"}.get(method, method), at)
         stated = self._marked(other) if method in ("cdf", "sf") else None
-        formula = None if stated else variable.formula(self.working, method, at)
+        formula, longer = None if stated else variable.formula(self.working, method, at), []
         if formula is None and method in ("cdf", "sf") and (stated := stated or self.find(other)):
             left = variable.left(self.working, method, at)
             formula = Formula(left, equation(left, Terms(1, -stated.left)), COMPLEMENT, stated.steps)
+            longer = [] if ask.variables else with_formulas_of(1 - stated.left, [stated])
         if formula and formula.ground is not None and at in (LEVEL, COUNT):
             formula = replace(formula, ground=_on(formula.ground, self._support(ask, at)))
         rule = "mean" if (method, at) == ("moment", 1) else _RULES[method]
-        return self.stated(ask, rule, formula, is_general=bool(settings)) if formula else None
+        return self.stated(ask, rule, formula, bool(settings), longer) if formula else None
 
     def _support(self, ask: Asked, at: sp.Expr) -> sp.Basic:
         """Where a formula in the usual variable is meant. Outside, it may run on to values that are no chances."""
@@ -257,10 +275,12 @@ class Features:
                 return sp.And(*(order(*pair).canonical for pair in ends if not sp.Tuple(*pair).has(sp.oo, -sp.oo)))
         return sp.true
 
-    def stated(self, ask: Asked, rule: str, formula: Formula, is_general: bool = False) -> Found:
-        """left = formula = closed form, or as much of that as can be had."""
+    def stated(
+        self, ask: Asked, rule: str, formula: Formula, is_general: bool = False, longer: Sequence[sp.Expr] = ()
+    ) -> Found:
+        """left = formula = closed form, or as much of that as can be had. `longer` serves if there is none."""
         working, uses = self.working, tuple(step for step in formula.uses if step)
-        values = [] if is_general else self.closed_form(ask)
+        values = [] if is_general else self.closed_form(ask) or list(longer)
         if formula.ground is None:
             found = Found(formula.left, uses)
             return found if is_general or found.formula != found.left else self._specialised(ask, found)
@@ -374,4 +394,4 @@ def short(value: sp.Expr) -> list[sp.Expr]:
     if named and LONGEST_CLOSED_FORM < sp.count_ops(value) <= 4 * LONGEST_CLOSED_FORM:
         value = sp.signsimp(sp.together(value))  # its terms often share one long denominator
     is_small = all(max(abs(number.p), number.q) < 10**7 for number in value.atoms(sp.Rational))
-    return [value] if named and is_small and sp.count_ops(value) <= LONGEST_CLOSED_FORM else []
+    return [without_two_minuses(value)] if named and is_small and sp.count_ops(value) <= LONGEST_CLOSED_FORM else []

@@ -1,13 +1,16 @@
 """A quantity as a document prints it, with the steps that fix it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 import sympy as sp
 
 from lcderive.algebra.calculus import substitute
+from lcderive.algebra.nodes import Computed, plain
 from lcderive.kernel.premises import as_premises
 from lcderive.kernel.step import Step
+
+LONGEST_PUT_IN = 25
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,18 @@ class Found:
         behind = sorted({used for step in self.steps for used in step.ancestors()}, key=Step.position, reverse=True)
         for statement in (statement for step in (*self.steps, *behind) for statement in reversed(step.statements)):
             for relation in as_premises(statement):
-                if isinstance(relation, sp.Eq) and relation.lhs == self.left:
+                if isinstance(relation, sp.Eq) and relation.lhs == plain(self.left):
                     return substitute(relation.rhs, self.settings)
         return self.left
+
+
+def with_formulas_of(expression: sp.Expr, parts: Iterable[Found]) -> list[sp.Expr]:
+    """With the printed formula in place of each part, as a last side for a chain, if that stays short."""
+    formulas = {
+        part.left: plain(part.formula)
+        for part in parts
+        if not (part.settings or any(step.supposed for step in part.steps))
+    }
+    value = expression.xreplace(formulas)
+    is_opaque = value.has(Computed, sp.Float, sp.Integral, sp.Sum, sp.Piecewise, sp.MatrixExpr, sp.oo, sp.nan)
+    return [] if value == expression or is_opaque or sp.count_ops(value) > LONGEST_PUT_IN else [value]

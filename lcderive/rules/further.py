@@ -6,9 +6,20 @@ from lcderive.rules.features import Features
 from lcderive.rules.found import Found
 from lcderive.rules.variables import Variable
 
+HEADINGS = {"expect": "The mean of a function", "mode": "The mode", **dict.fromkeys(TAIL_FEATURES, "The tail, far out")}
+
 
 def further(features: Features, ask: Asked, variable: Variable) -> Found | None:
-    """With the steps that derive it from the way in which the `variable` is represented."""
+    """With the steps that derive it from the way in which the `variable` is represented, under its own heading."""
+    before, features.heading = features.heading, HEADINGS.get(ask.names[-1], features.heading)
+    features.working.section(features.heading)
+    try:
+        return _by_its_rule(features, ask, variable)
+    finally:
+        features.heading = before
+
+
+def _by_its_rule(features: Features, ask: Asked, variable: Variable) -> Found | None:
     if ask.names[-1] == "expect":
         from lcderive.rules.expectations.routes import expectation
 

@@ -5,6 +5,7 @@ formula that the document prints. The two share no working.
 """
 
 from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -63,6 +64,10 @@ def add_worked_numbers(
             working.section("The results in pictures")
         working.given("plot", as_prose(exhibits[0].caption), exhibits=exhibits, detail=Detail.BRIEF)
     answers.add_numbers()
+    # Where every number was printed on the way, there is nothing left to take the values for.
+    shown = [step for step in working.steps if step.section == HEADING and step.detail < Detail.FULL]
+    if [step.rule for step in shown] == ["values"]:
+        working.steps[working.steps.index(shown[0])] = replace(shown[0], detail=Detail.FULL)
     return {name: approximate(value).text for name, value in values.items()}
 
 

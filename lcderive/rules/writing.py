@@ -67,6 +67,16 @@ def decimals(value: sp.Expr) -> sp.Expr:
     return Computed(cache(ball), is_guaranteed)
 
 
+def without_two_minuses(value: sp.Expr) -> sp.Expr:
+    """2e²/(2e³ - 1) for -2e²/(1 - 2e³)."""
+    if value.is_Mul and value.args[0].is_Rational and value.args[0] < 0:
+        for factor in value.args:
+            base, power = factor.as_base_exp()
+            if base.is_Add and power.is_odd and base.is_number and base.is_negative:
+                return -value.xreplace({factor: (-base) ** power})
+    return value
+
+
 def all_shown(values: Iterable[sp.Expr]) -> list[sp.Expr]:
     """All exact, or all in decimals."""
     values = list(values)

@@ -145,7 +145,7 @@ _HINTS = {
     "constant before that exponential": "Keep the slowest term alone, or take the residue at the first pole.",
     "form of the tail": "Divide by the exponential, and see whether what is left has a limit.",
     "level point": "Set the derivative of the density to zero.",
-    "mode": "See where the law rises and where it falls. The greatest value may lie at an end, or at a jump.",
+    "mode": "See where the law rises and where it falls. The mode may lie at an end, or at a break in the curve.",
     "load": "Compare the mean speeds at which the level is carried up and down.",
     "differential equation": "Differentiate by Leibniz's rule, and combine the equations so that the integrals cancel.",
     "characteristic polynomial": "Try an exponential function in the differential equation.",

@@ -30,7 +30,7 @@ from lcderive.teaching.sentences import Sentence, cited, in_a_row, sentences_of,
 MOST_NAMES = 4
 MOST_HINT_SENTENCES = 2
 _NOT_A_NOUN = re.compile(
-    r"\b(is|are|see|agree|why|which|what|whether|put (in|back)|applied|check|little)\b|,|^(\w+ing|no)\b"
+    r"\b(is|are|see|agree|why|which|what|whether|put (in|back)|applied|check|little|of a function)\b|,|^(\w+ing|no)\b"
 )
 
 
@@ -247,13 +247,13 @@ def _by_rule(step: Step) -> Prose | None:
 def _numbers(steps: list[Step]) -> dict[Step, Prose]:
     """The closing question, which puts the values in."""
     values = next((step.text for step in steps if step.rule == "values"), None)
-    results = [step for step in steps if step.statements][-1:]
-    if not (values and results):
+    stating = [step for step in steps if step.statements]
+    if not (values and stating):
         return {}
-    names = _names(results[0], most=12)
-    return {
-        results[0]: values + (say(" Work out {}.", listed(names)) if names else " Work out what your formulas give.")
-    }
+    results = [step for step in stating if step.boxed and _names(step)] or stating[-1:]
+    names = list(dict.fromkeys(name for step in results for name in _names(step, most=12)))
+    text = say(" Work out {}.", listed(names)) if names else " Work out what your formulas give."
+    return dict.fromkeys(results, values + text)
 
 
 def _relations(step: Step) -> Iterator[sp.Basic]:

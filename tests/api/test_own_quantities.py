@@ -88,3 +88,9 @@ def test_a_claim_may_name_one():
 def test_bad_definitions_are_named(quantities, words):
     with pytest.raises(InputError, match=words):
         queue(**quantities)[next(iter(quantities))]
+
+
+def test_an_own_quantity_is_written_out_and_its_number_is_printed_once():
+    text = lcderive.derive("staffing").render()
+    assert "cost = cw + hL_q = " in text and text.count("0.653636") == 1
+    assert "cost = h E[X] + JK" in lcderive.derive("stock-cost").render().partition("Each result")[2]

@@ -8,7 +8,7 @@ import sympy as sp
 from every_request import evaluated, faults
 
 import lcderive
-from lcderive.api.documents import Request, write_document
+from lcderive.api.documents import Request, doubts, write_document
 
 ONE_OF_EACH_KIND = "finite-dam ruin erlang-c me2 weather-chain renewal jackson-network ornstein-uhlenbeck"
 
@@ -90,3 +90,8 @@ def test_the_end_of_a_bridge_is_not_read_off_the_normal_law():
     assert [step.id for step in document.all_steps() if step.verdict in ("unknown", "refuted")] == []
     found = {result.name: result.value for result in document.results}
     assert [found[f"at(2).{name}"] for name in ("cdf(1)", "cdf(3/4)", "mean", "var")] == ["1", "0", "1", "0"]
+
+
+def test_a_point_that_only_the_values_put_beyond_the_range_names_its_case():
+    document = write_document(lcderive.load("spilled-water"), Request(("level.cdf(5) + 1",)))
+    assert not list(doubts(document)) and float(document.results[-1].value) == 2

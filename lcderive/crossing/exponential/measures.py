@@ -105,8 +105,16 @@ class TermByTerm:
         return working.once(("antiderivatives", times, *self.modes), write)
 
     def distribution_function(self) -> Step:
+        """The moments follow it. `--for` may keep either without the other, so each then has its own heading."""
+        working = self.measures.working
+        is_apart = bool(working.wanted) and "all" not in working.wanted
+        working.section("The distribution function" if is_apart else "Distribution function and moments")
+        step = self._distribution_function()
+        working.section("The moments" if is_apart else working.heading)
+        return step
+
+    def _distribution_function(self) -> Step:
         measures, passed = self.measures, [term for terms in self._masses.values() for term in terms]
-        measures.working.section("Distribution function and moments")
         is_half_line = all(region.low.is_infinite or region.high.is_infinite for region in self.modes) and not passed
         formulas = ([*own, *passed * (region.high != sp.oo)] for region, own in self._areas.items())
         if is_half_line or (self._is_short(self._first_moment) and all(self._is_short(*terms) for terms in formulas)):

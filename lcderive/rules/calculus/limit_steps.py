@@ -12,7 +12,7 @@ from lcderive.algebra.nodes import SumOverRoots, plain
 from lcderive.algebra.relations import Undecided
 from lcderive.errors import LcderiveError
 from lcderive.kernel.dependence import Dependence
-from lcderive.kernel.prose import Prose, listed, say
+from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import LimitOf, equation
 from lcderive.kernel.warrants.calculus import Approaches
 from lcderive.rules.calculus.derivatives import tidied
@@ -93,11 +93,19 @@ def _reason(formula: sp.Expr, approach: Approach, domain: Domain, is_shown: bool
             min(parts, key=sp.count_ops),
         )
     ends = dict(_ends(sorted(parts, key=sp.count_ops)[:MOST_PARTS], approach, domain))
-    told = [
-        say("{} {}", part, "grows without bound" if value == sp.oo else say("tends to {}", value))
-        for part, value in ends.items()
-    ]
-    return (say("Then {}. ", listed(told)) if told else say("")) + "Only the leading terms remain, and so"
+    told = [_where_it_goes(part, value, approach) for part, value in ends.items()]
+    return sum(told, say("")) + "Only the leading terms remain, and so"
+
+
+def _where_it_goes(part: sp.Expr, value: sp.Expr, approach: Approach) -> Prose:
+    trend = "grows without bound" if value == sp.oo else say("tends to {}", value)
+    if not isinstance(part, sp.exp) or value not in (0, sp.oo) and not isinstance(value, sp.exp):
+        return say("The factor {} {}. ", part, trend)
+    power, end = part.args[0], sp.log(value) if value in (0, sp.oo) else value.args[0]
+    parts = () if approach.end.is_infinite else sp.fraction(sp.together(power))
+    is_vague = parts and all(tidied(substitute(each, {approach.symbol: approach.end})) == 0 for each in parts)
+    how = "reads 0/0 there, and by l'Hôpital's rule it " if is_vague else ""
+    return say("The exponent {} {}tends to {}. ", power, how, -sp.oo if value == 0 else end)
 
 
 def _ends(parts: list[sp.Expr], approach: Approach, domain: Domain) -> Iterator[tuple[sp.Expr, sp.Expr]]:

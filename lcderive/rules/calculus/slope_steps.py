@@ -40,9 +40,9 @@ def state_derivative(working: Working, found: Found, symbol: sp.Symbol, span: sp
 
 def written_out(working: Working, found: Found, formula: sp.Expr, span: sp.Basic) -> list[Step]:
     """The steps that give the quantity by this formula, with one more if those so far have names in its place."""
-    if plain(found.formula) == formula or found.left == formula:
+    if plain(found.formula) == formula or plain(found.left) == formula:
         return list(found.steps)
-    text = say("By {}, with every name written out,", found.steps[0]) if found.steps else "Here"
+    text = say("By {}, in the parameters alone,", found.steps[0]) if found.steps else "Here"
     statement = on(span, equation(found.left, formula))
     step = working.attempt(Evaluates(found.settings), WRITTEN_OUT, text, statement, uses=found.steps)
     return [step, *found.steps] if step else list(found.steps)

@@ -12,7 +12,7 @@ from lcderive.algebra.approach import Approach
 from lcderive.algebra.calculus import substitute
 from lcderive.algebra.digits import approximate
 from lcderive.algebra.domain import Domain, Point
-from lcderive.algebra.nodes import Computed
+from lcderive.algebra.nodes import Computed, Factors
 from lcderive.errors import LcderiveError
 from lcderive.kernel.document import unconfirmed
 from lcderive.kernel.exhibits import Table
@@ -119,7 +119,7 @@ class _Telling:
             if self._in_own_symbols(found.left) == self.formula:
                 return replace(found, left=self.formula, settings=settings)
         if self.ask.own_name is None:
-            return Found(self.formula, steps, settings)
+            return Found(_brackets_first(self.formula), steps, settings)
         name = sp.Symbol(self.ask.own_name, real=True)
         variables = sorted(self.formula.free_symbols & self.working.domain.variables, key=str)
         if own and not variables:
@@ -266,6 +266,13 @@ class _Telling:
                 queries.names = {**named, **queries.names}
                 return Curve(queries, taken(queries.parsed(self.ask.source)), {})
         return None
+
+
+def _brackets_first(formula: sp.Expr) -> sp.Expr:
+    """(1 - ρ)·W, as W·(1 - ρ) would read as a function and its argument."""
+    brackets = [factor for factor in sp.Mul.make_args(formula) if factor.is_Add]
+    is_product = formula.is_Mul and brackets and sp.denom(formula) == 1 and not formula.could_extract_minus_sign()
+    return Factors(*brackets, sp.Mul(*(each for each in formula.args if not each.is_Add))) if is_product else formula
 
 
 def _decimal(ball: arb) -> sp.Expr:

@@ -17,7 +17,6 @@ from lcderive.kernel.step import Step
 from lcderive.kernel.theorems import expectations as theorems
 from lcderive.laws.expected.function import ONE, Function, X, terms_of
 from lcderive.rules.expectations.sought import Ground, NoSteps, SoughtMean, Weighted, feature_of, x
-from lcderive.rules.features import HEADING
 from lcderive.rules.variables import ByDensity, ByTail
 
 _LAST = "Above {} the function is {}. Take the mean of that, and add the mean of the difference"
@@ -34,7 +33,8 @@ def against_density(mean: SoughtMean, variable: ByDensity) -> Ground:
     mean.uses += variable.steps
     masses = say(", and add its value at each atom times the mass there") if any(map(bool, atoms)) else ""
     text = say(
-        "Integrate the function against the density of {}{}{}:",
+        "Integrate {} against the density of {}{}{}:",
+        mean.in_words,
         variable.noun,
         mean.where_cut(cuts, "range"),
         masses,
@@ -65,7 +65,8 @@ def by_parts(mean: SoughtMean) -> Ground:
     parts = mean.parts(mean.law.lower, mean.law.upper)
     cut = mean.where_cut([stretch.high for stretch, _ in parts[:-1]], "range")
     text = say(
-        "By parts, each rise of the function counts with the chance that {} gets past it{}:",
+        "By parts, each rise of {} counts with the chance that {} gets past it{}:",
+        mean.in_words,
         mean.variable.noun,
         cut,
     )
@@ -160,7 +161,7 @@ def _ramp(mean: SoughtMean, order: int) -> sp.FunctionClass:
             "Write {} for {}. It is {} integral of the distribution function, and so is found by inverting",
             name(x), Mean(sp.Max(x - symbol, 0) ** order), "the" if order == 1 else "a repeated",
         )  # fmt: skip
-        working.section(HEADING)
+        working.section(mean.features.heading)
         ground = theorems.ramp_from_transform(name(x), x, order, transform.left, s)
         return name, working.theorem(ground, "the mean shortfall", text, uses=transform.steps)
 

@@ -26,7 +26,7 @@ from lcderive.rules.expectations.integrals import (
 )
 from lcderive.rules.expectations.sought import Ground, NoSteps, SoughtMean, feature_of, x
 from lcderive.rules.expectations.sums import against_masses, from_chances
-from lcderive.rules.features import HEADING, Features, short
+from lcderive.rules.features import Features, short
 from lcderive.rules.found import Found
 from lcderive.rules.phase_type import ByRow
 from lcderive.rules.variables import ByDensity, ByMasses, Variable
@@ -147,7 +147,7 @@ def _stated(mean: SoughtMean, ground: sp.Basic | Theorem, text: Prose) -> Found:
         (statement,) = (ground.statements or ()) if isinstance(ground, Theorem) else (ground,)
         ranged = Where(statement, span)
         ground = replace(ground, statements=(ranged,)) if isinstance(ground, Theorem) else ranged
-    working.section(HEADING)
+    working.section(mean.features.heading)
     warrant = working.evaluators[0]({}, {})
     step = working.worked_out(ground, RULE, text, *values, warrant=warrant, optional=True, uses=mean.uses, boxed=True)
     if number in (sp.oo, -sp.oo):

@@ -23,7 +23,7 @@ from lcderive.rules.features import Features
 from lcderive.rules.found import Found
 from lcderive.rules.variables import Variable
 
-MOST_CASES, MOST_PARTS = 12, 8
+MOST_CASES, MOST_PARTS, LONGEST_INLINE = 12, 8, 8
 x, n = LEVEL, COUNT
 Result = TypeVar("Result")
 Weighted = list[tuple[sp.Expr, sp.Expr]]
@@ -51,6 +51,12 @@ class SoughtMean:
         self.working, self.letter = self.features.working, n if self.law.discrete else x
         self.function = sp.S(self.ask.arguments[-1][0]).xreplace({x: X, n: X})
         self.left = Mean(self.function.xreplace({X: self.variable.symbol}))
+
+    @property
+    def in_words(self) -> sp.Expr | str:
+        """The function as a sentence names it."""
+        function = self.left.args[0].xreplace({self.variable.symbol: self.letter})
+        return function if sp.count_ops(function) <= LONGEST_INLINE else "the function"
 
     def name_the_function(self) -> None:
         """Cases would not fit inside the brackets of a mean."""

@@ -46,7 +46,13 @@ def against_masses(mean: SoughtMean, variable: ByMasses) -> Ground:
         sums += [each for run in runs for each in _summed(mean, run, lambda k, p=mass: substitute(p, {n: k}), 2)]  # type: ignore[misc]
     mean.uses += variable.steps
     cut = ", over each range on which it has one formula" if is_cut else ""
-    text = say("Add up the values of the function, each times the chance that {} has that value{}:", variable.noun, cut)
+    text = say(
+        "Add up the values of {}, each times the chance that {} equals {}{}:",
+        mean.in_words,
+        variable.noun,
+        mean.letter,
+        cut,
+    )
     return equation(mean.left, Terms(*sums)), text
 
 
@@ -54,7 +60,12 @@ def from_chances(mean: SoughtMean) -> Ground:
     """A last formula whose mean the moments give leaves only finitely many chances to be found."""
     runs = _runs(mean, mean.law.lower, mean.law.upper)
     terms, means = terms_of(last := runs[-1][2]), list[tuple[sp.Expr, sp.Expr]]()
-    text = say("Add up the values of the function, each times the chance that {} has that value:", mean.variable.noun)
+    text = say(
+        "Add up the values of {}, each times the chance that {} equals {}:",
+        mean.in_words,
+        mean.variable.noun,
+        mean.letter,
+    )
     if terms and runs[-1][1] == sp.oo and all(map(feature_of, terms)):
         text = say(
             "From {} on the function is {}. Take the mean of that, and add the difference at the counts before:",

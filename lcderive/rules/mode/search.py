@@ -18,7 +18,7 @@ from lcderive.kernel.theorems.probability import reported
 from lcderive.laws.distribution import Distribution
 from lcderive.laws.mode.peaks import Mode
 from lcderive.rules.asked import Asked
-from lcderive.rules.features import HEADING, Features, short
+from lcderive.rules.features import Features, short
 from lcderive.rules.found import Found
 from lcderive.rules.variables import Variable
 from lcderive.rules.writing import abridged, decimals, stated_number
@@ -43,7 +43,7 @@ class Search:
         self.curve = curve if curve and curve.left.has(self.x) else None
         self.uses = list(self.curve.steps) if self.curve else [step for step in variable.steps if step]
         self.settings = dict(self.curve.settings) if self.curve else {}
-        self.working.section(HEADING)
+        self.working.section(features.heading)
         self.name = self.working.names.symbol(*(f"{letter}_mode" for letter in ("nkjml" if law.discrete else "xywvu")))
 
     def at(self, point: sp.Expr) -> sp.Expr:

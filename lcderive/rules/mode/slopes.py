@@ -227,6 +227,7 @@ class _Argument(Search):
         condition = equation(self._slope, 0)
         text = (case + "the" if case else say("The")) + say(" equation {} has the root", condition)
         text = say("and the root") if len(self._names) > 1 else text
+        text = say("It also has the root") if self._names.keys() - {point} else text
         warrant = self._warrant(values, then={self.x: point}, solves=(condition,))
         warrant = replace(warrant, implicit={**warrant.implicit, name: point})
         return working.attempt(
@@ -261,6 +262,11 @@ class _Argument(Search):
                     say(", with {}", listed(drawn)) if drawn else "",
                 )
                 working.cross_check(self._warrant(point), "the mode put back", text, *checks, uses=[step, *self.uses])
+
+
+def _legible(height: sp.Expr) -> sp.Expr:
+    """Heights are compared at a glance only as fractions or as decimals."""
+    return shown(height) if height.is_Rational or height.is_infinite else decimals(height)
 
 
 def _merged(legs: Sequence[Leg]) -> Iterator[Leg]:

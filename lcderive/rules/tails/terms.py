@@ -25,7 +25,7 @@ SLOWEST = "the slowest term"
 _NOUNS = {"sf": "the tail", "pdf": "the density", "pmf": "the probabilities"}
 _SUMS = {
     "sf": "The constant is the weight of that term:",
-    "pdf": "Integrating that term from {} on divides its weight by {}. So",
+    "pdf": "The tail is the integral of the density from {} on, which divides the weight of that term by {}. So",
     "pmf": "Adding that term over the values above {} is summing a geometric series, with the ratio {}. So",
 }
 
@@ -123,7 +123,7 @@ class _Sum:
             shown, conditions = self._slowest(first, others)
             if shown is None:
                 return None
-            lead = say("Beside it the others fade, and so")
+            lead = say("Far out the other terms are negligible beside it, and so")
         with working.supposing(*conditions):
             uses = [shown, *printed.steps]
             rate = far.result(rate_of_term(far.rate, [first.root], far.discrete), "tail_rate", lead, uses)

@@ -121,7 +121,8 @@ def _in_closed_form(working: Working, solution: SingleServer, virtual_wait: Virt
     steps = virtual_wait.explain(working)
     work = _work(working, solution, steps.balance)
     work.known_mean = steps.mean_value, [steps.mean_step]
-    working.section("Little's law")
+    # With --for, the steps that use Little's law may be left out.
+    working.section("The mean wait" if working.wanted and "all" not in working.wanted else "Little's law")
     _state_mean_wait(work, steps.mean_value, [steps.mean_step])
     if "all" in working.wanted:
         work.state_benes_series()
