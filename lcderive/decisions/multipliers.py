@@ -85,9 +85,13 @@ def by_multipliers(decision: Decision) -> Best | None:
 
 
 def _none_feasible(region: Region, search: BySearch) -> ByMultipliers:
-    fates = Counter[Fate]()
-    for case in region.cases(region.case_at(None)):
-        fates += within(SECONDS, lambda: Boxes(region, replace(case, height=sp.S.Zero), sp.S.Zero).rule_out(inf, {}))  # noqa: B023
+    """The usual formulas go first, as bounds on them may find a feasible point where the rest cannot be covered."""
+
+    def ruled_out(case: Case) -> Counter[Fate]:
+        return within(SECONDS, lambda: Boxes(region, replace(case, height=sp.S.Zero), sp.S.Zero).rule_out(inf, {}))
+
+    fates = ruled_out(usual := region.case_at(None))
+    fates = sum(map(ruled_out, region.cases(usual)[1:]), fates)
     return ByMultipliers(region.decision, Shown.BALLS, None, search=search, fates=fates)
 
 

@@ -83,17 +83,17 @@ class BySearch(Best):
 
 def _at_plain_point(trials: Trials, find: Find) -> Find:
     """A kink, a jump or an edge is often at a short fraction. If the balls hold one, the model has its say there."""
-    place = [_plain(at) if isinstance(at, arb) else at for at in find.place]
+    place = [_plain(widened(at, at.rad())) if isinstance(at, arb) else at for at in find.place]
     if not (find.open_end or find.remark == NOT_SMOOTH) or any(at is None or at.is_infinite for at in place):
         return find
-    if (trial := trials.at(place)).is_feasible and not find.trial.beats(trial):
-        return Find(trial, trial.place)
-    distance = sum(
-        abs(float(real(a - b))) / (abs(float(real(a))) or 1) for a, b in zip(trial.place, find.trial.place, strict=True)
-    )
-    if trial.is_feasible and trial.height - find.trial.height > STEEP * distance * (1 + abs(trial.height)):
+    if not (trial := trials.at(place)).is_feasible:
+        return find
+    pairs = zip(trial.place, find.trial.place, strict=True)
+    distance = sum(abs(float(real(a - b))) / (abs(float(real(a))) or 1) for a, b in pairs)
+    if trial.height - find.trial.height > STEEP * distance * (1 + abs(trial.height)):
         return Find(find.trial, trial.place, find.height, "the objective jumps")
-    return find
+    # The model may be accepted a little past its edge, and then seem better there.
+    return Find(trial, trial.place) if find.open_end or not find.trial.beats(trial) else find
 
 
 def _plain(ball: arb) -> sp.Expr | None:
