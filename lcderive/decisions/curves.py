@@ -128,12 +128,16 @@ def _plot(
     bounds = [row[limit] for row in rows if limit in row]
     y = _without_spikes(y, marked if isfinite(marked) else next(iter(bounds), min(filter(isfinite, y), default=nan)))
     series = [Series(x, y, "circles" if span.is_whole else "line", colour=0)]
-    if span.is_whole and limit is None and decision.constraints:
-        fails = [not _is_feasible(best, {**centre, span.symbol: value}) for value in across]
+    is_limited = limit is None and decision.constraints and not tied
+    fails = [not _is_feasible(best, {**centre, span.symbol: value}) for value in across if is_limited]
+    if any(fail and isfinite(height) for fail, height in zip(fails, y, strict=False)):
         kept, lost = (
             [nan if fail != side else height for height, fail in zip(y, fails, strict=True)] for side in (False, True)
         )
-        series = [Series(x, kept, "circles", "feasible", colour=0), Series(x, lost, "down", "not feasible", colour=-1)]
+        series = [
+            Series(x, kept, "circles" if span.is_whole else "line", "feasible", colour=0),
+            Series(x, lost, "down" if span.is_whole else "dashed", "not feasible", colour=-1),
+        ]
     if limit is not None:
         series.append(Series(x, [row.get(limit, nan) for row in rows], "dashed", colour=-1))
     if verdicts.has_optimum(best):

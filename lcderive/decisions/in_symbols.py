@@ -80,7 +80,7 @@ class InSymbols(Best):
         turn = ("falls", "rises")[:: self.decision.sense]
         text = (
             say(
-                "The constraint holds on one side of {}, and there {} is best where it is nearest.",
+                "The constraint holds only on one side of {}, and there {} gets worse with the distance from it.",
                 name,
                 telling.objective,
             )

@@ -27,7 +27,7 @@ from lcderive.kernel.theorems.probability import reported
 from lcderive.rules.found import Found
 from lcderive.rules.writing import shown
 
-LONGEST_FORMULA, LONGEST_WORKED = 70, 400
+LONGEST_FORMULA, LONGEST_WORKED, LONGEST_AT_A_GLANCE = 70, 400, 25
 _OPAQUE = (Computed, Root, SumOverRoots, sp.Integral, sp.Sum, sp.Piecewise, sp.Derivative, sp.Subs)
 # A relation, and the first and the last leg on which it holds.
 Claim = tuple[sp.Basic, Leg, Leg]
@@ -47,30 +47,33 @@ class SlopeSteps:
         self.is_plain = telling.objective == self.x
 
     def state(self) -> list[Step]:
-        derivative = None if self.is_plain or not any(leg.is_feasible for leg in self.legs) else self._derivative()
+        is_needed = not self.is_plain and any(leg.is_feasible for leg in self.legs)
+        derivative = self._derivative() if is_needed else None
         roots = [self._root(*cut, derivative) for cut in self._cuts()]
         self.telling.take_values()
+        if is_needed and derivative is None and self.telling.values:  # the values may make it short enough to print
+            derivative = self._derivative(at_values=True)
         numbers = [self._in_numbers(*root) for root in roots]
         exact = [step for step in (derivative, *(root[-1] for root in roots)) if step]
         steps = self._feasibility(exact)
-        if not self.is_plain and any(leg.is_feasible for leg in self.legs):
+        if is_needed:
             steps += self._signs(exact)
         return [*numbers, *steps, *self._comparison(steps)]
 
-    def _derivative(self) -> Step | None:
+    def _derivative(self, at_values: bool = False) -> Step | None:
         telling, objective = self.telling, self.decision.objective
-        formula = _tidied(telling.written(objective), self.x)
+        formula = _tidied(telling.written(objective, at_values), self.x)
         if formula is None or (slope := as_fraction(differentiate(formula, self.x))) is None:
             return None
         found, uses = telling.found[objective], telling.steps_of(objective)
-        if found.steps and not self._is_written_out(found):
+        if found.steps and (at_values or not self._is_written_out(found)):
             text, whole = say("Written out in {},", self.x), equation(found.left, formula)
             uses += filter(
-                None, [self.working.attempt(telling.warrant(False), "the objective", text, whole, uses=uses)]
+                None, [self.working.attempt(telling.warrant(at_values), "the objective", text, whole, uses=uses)]
             )
         statement = equation(self.slope, slope)
         text = say("The derivative of {} is", telling.objective)
-        return self.working.attempt(telling.warrant(False), "derivative", text, statement, uses=uses)
+        return self.working.attempt(telling.warrant(at_values), "derivative", text, statement, uses=uses)
 
     def _is_written_out(self, found: Found) -> bool:
         """Whether the steps that state it hide the parameter in no name."""
@@ -110,8 +113,8 @@ class SlopeSteps:
         for factor, closed in _solutions(gap, x):
             with suppress(LcderiveError, Undecided):
                 if self._is_at(closed, point):
-                    is_new = constraint is None and not (derivative and _shows(derivative, factor))
-                    where = say(", which holds where {}", equation(factor, 0)) if is_new and is_short(factor) else ""
+                    part = None if constraint else _to_solve(derivative, factor, x)
+                    where = "" if part is None else say(", which holds where {}", equation(part, 0))
                     warrant = telling.warrant(False, implicit={name: closed}, then={x: closed}, solves=(condition,))
                     rule = "the limit of a constraint" if constraint else "first-order condition"
                     uses = [*telling.steps_of(), derivative]
@@ -221,7 +224,8 @@ class SlopeSteps:
         text = text if self.is_shown else "Wherever it was tried, the derivative has these signs:"
         signs = self._on_legs("the sign of the derivative", text, claims, uses)
         ways = [("stays level", "rises", "falls")[slope] for slope, _ in groupby(leg.slope for leg in legs)]
-        trend = listed(ways, "and then") if ways[1:] else say("{} throughout", ways[0])
+        where = "throughout" if legs == list(self.legs) else "over the feasible values"
+        trend = listed(ways, "and then") if ways[1:] else say("{} {}", ways[0], where)
         so = say("By {}, {} {}.", listed(signs), self.telling.objective, trend)
         return [
             *signs,
@@ -249,15 +253,21 @@ class SlopeSteps:
 
 def _method(factor: sp.Expr, zero: sp.Expr, x: sp.Symbol) -> str:
     if factor.is_polynomial(x):
-        ways = {1: "This is linear, with the root", 2: "By the quadratic formula, the root that we need is"}
+        ways = {1: "Solving this gives", 2: "By the quadratic formula, the root that we need is"}
         return ways.get(sp.degree(factor, x), "The root that we need is")
     return "Lambert's function solves this:" if zero.has(sp.LambertW) else "Taking logarithms gives"
 
 
-def _shows(derivative: Step, factor: sp.Expr) -> bool:
-    """Whether the printed derivative has the factor, or is as easy to solve as it stands."""
-    slope = derivative.statements[0].args[1]
-    return slope.has(factor) or sp.count_ops(slope) <= sp.count_ops(factor) + 2
+def _to_solve(derivative: Step | None, factor: sp.Expr, x: sp.Symbol) -> sp.Expr | None:
+    """The factor that must vanish, as the derivative prints it. None if the derivative shows it at a glance."""
+    if derivative:
+        slope = derivative.statements[0].args[1]
+        moving = [part for part in sp.Mul.make_args(sp.numer(slope)) if part.has(x)]
+        factor = moving[0] if len(moving) == 1 and moving[0].is_Add and slope.is_Mul else factor
+        size = sp.count_ops(slope)
+        if (slope.has(factor) and size <= LONGEST_AT_A_GLANCE) or size <= sp.count_ops(factor) + 2:
+            return None
+    return factor if is_short(factor) else None
 
 
 def is_short(formula: sp.Expr) -> bool:

@@ -42,7 +42,10 @@ class BySlopes(Best):
 
     @property
     def grounds(self) -> str:
-        return _GROUNDS[self.shown].replace("the derivative", "the derivative" if self.point else "each constraint")
+        decision = self.decision
+        is_plain = decision.constraints and decision.objective == decision.symbols[0].name
+        signed = "the derivative" if self.point and not is_plain else "each constraint"
+        return _GROUNDS[self.shown].replace("the derivative", signed)
 
     def argue(self, telling: Telling) -> list[Step]:
         from lcderive.decisions.slope_steps import SlopeSteps

@@ -21,7 +21,7 @@ from lcderive.kernel.reading import Reading
 from lcderive.kernel.statements import equation
 from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems.probability import reported
-from lcderive.kernel.warrants.varying import Varies, is_plain_formula
+from lcderive.kernel.warrants.varying import Varies, is_plain_formula, with_short_sums_added
 from lcderive.rules.found import Found
 from lcderive.rules.worked_numbers import HEADING as WORKED
 from lcderive.rules.working import Working
@@ -77,7 +77,7 @@ class Telling:
             if not is_plain_formula(whole := reading.written_out(found.left), domain):
                 return None
             if at_values:
-                return whole
+                return with_short_sums_added(whole)
             steps = {*found.steps, *(each for step in found.steps for each in step.ancestors())}
             names = {name for step in steps for each in step.statements for name in each.free_symbols}
             names = {name for name in names - domain.parameters - domain.variables if name.is_Symbol}

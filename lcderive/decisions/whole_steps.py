@@ -190,9 +190,10 @@ class WholeSteps:
         table = self._mixed_table(caption, spots) if self.is_mixed else telling.table(caption, points)
         text = "The table compares the best point with its neighbours."
         if self.best is None or self.best.open_end:
-            text, table = "The table has some of the numbers.", replace(table, caption="Some of the points.")
-        elif self.legs:
-            text = "So only a whole number next to an end of one of these parts can be best. The table compares them."
+            text, table = (
+                "The table has the numbers for some of these points.",
+                replace(table, caption="Some of the points."),
+            )
         yield self.working.given("the neighbours", text, exhibits=[table], detail=Detail.BRIEF)
         yield from (step for point in points if (step := self._checked(point)))
 
@@ -245,6 +246,8 @@ class WholeSteps:
         sentences = [self._sentence(reason, boxes) for reason, boxes in groups]
         if any(reason.fault == Fault.WORSE for reason, _ in groups):
             sentences[:0] = self._to_beat()
+        if self.legs and self.best and not self.best.open_end:
+            sentences[:0] = [say("So only a whole number next to an end of one of these parts can be best.")]
         if self.search.ties:
             tie = listed([equation(*pair) for pair in self.bounds.point(min(self.search.ties)).items()])
             sentences.append(say("There is a tie with {}, and we take the least point.", tie))

@@ -37,3 +37,9 @@ def test_the_critical_load_is_not_feasible_and_a_parameter_is_not_drawn_against_
 def test_only_an_end_that_can_move_is_pointed_out():
     assert "wider range" not in lcderive.optimize("M/M/c", QUEUE, minimize="c + L", over="c=1:3").statement
     assert "wider range" in lcderive.optimize("M/M/c", QUEUE, minimize="c + L", over="c=2:3").statement
+
+
+def test_a_derivative_that_is_short_only_at_the_values_is_printed_and_gives_the_signs():
+    best = lcderive.optimize("M/M/c", {"lambda": 5}, minimize="2*c*mu + c + 8*L", over=["c=1:2", "mu=0:20"])
+    verdicts = {step.rule: step.verdict for step in best.document.steps}
+    assert (verdicts["derivative"], verdicts["the sign of the derivative"]) == ("exact", "exact")

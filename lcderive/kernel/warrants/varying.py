@@ -25,6 +25,7 @@ from lcderive.kernel.step import Finding, Step, Verdict
 from lcderive.kernel.warrants.evaluation import MOST_OPERATIONS_IN_ALGEBRA, Evaluates
 
 HAIR = sp.Rational(1, 10**20)
+MOST_TERMS = 8
 
 
 @dataclass(frozen=True)
@@ -93,7 +94,7 @@ def written_out(claim: sp.Basic, reading: Reading, variables: frozenset[sp.Symbo
     """Every name but the `variables` must go, or it might hide the parameter that moves."""
     slopes = {}
     for derivative in claim.atoms(sp.Derivative):
-        slope = reading.written_out(derivative.expr)
+        slope = with_short_sums_added(reading.written_out(derivative.expr))
         slope = settled(slope, Algebra(reading.domain)) if variables else slope
         if not is_plain_formula(slope, replace(reading.domain, parameters=reading.domain.parameters | variables)):
             raise Undecided(f"{derivative.expr} is not written out in the parameters")
@@ -101,6 +102,16 @@ def written_out(claim: sp.Basic, reading: Reading, variables: frozenset[sp.Symbo
             slope = differentiate(slope, parameter, int(times))
         slopes[derivative] = slope
     return reading.written_out(claim.xreplace(slopes))
+
+
+def with_short_sums_added(formula: sp.Expr) -> sp.Expr:
+    """As a sum over the servers is, once their number is put in."""
+
+    def is_short(part: sp.Basic) -> bool:
+        counts = [high - low for _, low, high in part.limits] if isinstance(part, sp.Sum) else [sp.oo]
+        return all(count.is_Integer and 0 <= count < MOST_TERMS for count in counts)
+
+    return formula.replace(is_short, lambda part: part.doit(deep=False))
 
 
 def is_plain_formula(formula: sp.Basic, domain: Domain) -> bool:
