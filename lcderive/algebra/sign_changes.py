@@ -180,7 +180,10 @@ class _Halving:
     def zeros(self, low: sp.Expr, high: sp.Expr) -> list[sp.Expr]:
         if low.is_infinite or self._parts < FEWEST_PARTS or self._derivatives[0].has(sp.Integral, sp.Sum):
             raise _GivenUp
-        high = _beyond_zeros(self._derivatives[0], self._x, low) if high.is_infinite else high
+        if (far := _beyond_zeros(self._derivatives[0], self._x, low)) is not None and order(far, high) < 0:
+            high = far
+        if high.is_infinite:
+            raise _GivenUp
         return self._between(low, high, 0)
 
     def _between(self, low: sp.Expr, high: sp.Expr, depth: int) -> list[sp.Expr]:
@@ -229,10 +232,10 @@ class _Halving:
         return zeros
 
 
-def _beyond_zeros(formula: sp.Expr, x: sp.Symbol, low: sp.Expr) -> sp.Expr:
+def _beyond_zeros(formula: sp.Expr, x: sp.Symbol, low: sp.Expr) -> sp.Expr | None:
     """A point past which one term c·x^p·exp(ax) outweighs all the others, each of which has begun to fall behind."""
     if not (terms := exponential_terms(formula, x)):
-        raise _GivenUp
+        return None
     powers = [(rate, power, c) for rate, each in terms for (power,), c in sp.Poly(each, x).terms()]
     with suppress(TypeError):  # a rate is not real
         if all(enclose(rate).imag.is_zero() for rate, _, _ in powers):
@@ -243,7 +246,7 @@ def _beyond_zeros(formula: sp.Expr, x: sp.Symbol, low: sp.Expr) -> sp.Expr:
                 total = sum(abs(enclose(c * far**power * sp.exp(-gap * far))) for c, power, gap in ratios)
                 if have_turned and total < 1:
                     return far
-    raise _GivenUp
+    return None
 
 
 def _doubling(start: sp.Expr) -> Iterator[sp.Expr]:

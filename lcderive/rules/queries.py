@@ -54,6 +54,7 @@ class Queries(Vocabulary):
         self._apart: list[sp.Basic] | None = None
         self.needs: list[sp.Basic] = []
         self.counted: set[str] = set()
+        self._bound: dict[str, sp.Symbol] = {}
         self._cases: list[tuple[sp.Expr, sp.Basic]] = []
 
     @cached_property

@@ -30,6 +30,8 @@ from lcderive.rules.solution import Quantities, Solution
 class Vocabulary:
     """`names` are those that are no quantities. A parameter of `model` stands for its value, where it has one."""
 
+    _bound: Mapping[str, sp.Symbol] = {}  # the variables of the sums and integrals in the text that is being read
+
     def __init__(self, solution: Solution, model: Model) -> None:
         self.solution, self.model = solution, model
         self.definitions = Definitions(model, solution)
@@ -42,7 +44,6 @@ class Vocabulary:
         self.own_keys = frozenset(model.own_keys)
         self.streams, self._amounts = stream_keys(model), tuple(amount_keys(model).values())
         self._computed: dict[Callable[[], Any], Any] = {}
-        self._bound: dict[str, sp.Symbol] = {}
 
     @cached_property
     def quantities(self) -> Quantities:
