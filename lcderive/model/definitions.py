@@ -11,6 +11,7 @@ from graphlib import CycleError, TopologicalSorter
 
 import sympy as sp
 
+from lcderive.errors import InputError
 from lcderive.model import limits, syntax
 from lcderive.model.base import Definition, Model
 from lcderive.model.entries import Entry
@@ -84,6 +85,11 @@ def with_their_parameters(model: Model, given: Mapping[str, object], used_in: It
     definitions = (*model.quantities, *(Definition("", text) for text in used_in))
     if not definitions:
         return model
+    for name in (each.name for each in model.quantities if each.name in given):
+        raise InputError(
+            f"quantities.{name}: '{name}' is given a value, so it is a parameter of this model already. A quantity is "
+            "worked out, and cannot be set or varied."
+        )
     known = {name: own if isinstance(own, sp.Symbol) else sp.Symbol(name) for name, own in given.items()}
     known = {name: symbol for name, symbol in known.items() if name not in VARIABLES}
     known |= {symbol.name: symbol for symbol in model.parameters}
