@@ -10,7 +10,7 @@ from lcderive.algebra.calculus import substitute
 from lcderive.algebra.domain import Domain
 from lcderive.algebra.nodes import SumOverRoots, plain
 from lcderive.algebra.relations import Undecided
-from lcderive.errors import LcderiveError
+from lcderive.errors import LcderiveError, NeedsValues
 from lcderive.kernel.dependence import Dependence
 from lcderive.kernel.prose import Prose, say
 from lcderive.kernel.statements import LimitOf, equation
@@ -26,17 +26,32 @@ RULE = "limit"
 LONGEST_SHOWN, MOST_PARTS = 110, 3
 
 
-def state_limit(
+class _Special(Exception):
+    """The limit for general values of the other parameters is not the one at theirs, as for mu = 1 with lambda → 1."""
+
+
+def state_limit(working: Working, found: Found, limit: LimitOf, span: sp.Basic, solved: Callable[[], sp.Expr | None]) -> Found | None:
+    """None if the steps do not show it. The `solved` value is tried where the printed formula is too long to tell."""
+    try:
+        return _stated(working, found, limit, span, solved)
+    except _Special as special:
+        raise NeedsValues("This limit is taken at a border of the other parameters.", special.args[0].free_symbols) from None
+
+
+def _stated(
     working: Working, found: Found, limit: LimitOf, span: sp.Basic, solved: Callable[[], sp.Expr | None]
 ) -> Found | None:
-    """None if the steps do not show it. The `solved` value is tried where the printed formula is too long to tell."""
     _, symbol, end, side = limit.args
     approach = Approach(symbol, end, int(side) or 1)
+    values = {other: value for other, value in working.values.items() if other != symbol}
     with suppress(Undecided, LcderiveError, ZeroDivisionError, TooLong):
         names = Dependence(found.steps, working.domain.given(span), symbol, found.settings)
         formula = tidied(names.whole(found.left))
         if (left := approach.remaining(names.domain.conditions)) is None:
             return None
+        tests = tuple(test for test in left if test.free_symbols <= values.keys())
+        if (broken := Domain(conditions=tests).first_broken(values)) is not None:
+            raise _Special(broken)
         domain = Domain().given(*left)
         if not (cases := within(MOST_SECONDS, lambda: next(_proposals(formula, approach, domain, solved), None))):
             return None

@@ -99,7 +99,8 @@ def _has_features(mean: SoughtMean, terms: list[Term]) -> bool:
     """A transform is stated for s > 0, and its formula runs on past the point where the mean becomes infinite."""
     number = mean.features.number(mean.ask)
     is_past = number in (sp.oo, -sp.oo) and any(term.rate != 0 for term in terms)
-    is_past |= mean.variable.has_formulas and any(term.rate.is_positive for term in terms)
+    if mean.variable.has_formulas and any(term.rate.is_positive for term in terms):
+        is_past |= not _holds(mean, "sf", sp.Sum)  # a series is too slow to integrate without end
     return all(map(feature_of, terms)) and not is_past
 
 
