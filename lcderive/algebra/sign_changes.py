@@ -116,7 +116,7 @@ def inside(low: sp.Expr, high: sp.Expr, share: sp.Rational = OFF_CENTRE) -> sp.R
 
 def sign_at(formula: sp.Expr, x: sp.Symbol, point: sp.Expr) -> int | None:
     """None where it has no value, or is too near zero to tell."""
-    for bits in (BITS, 8 * BITS):
+    for bits in (BITS,) if formula.has(sp.Integral) else (BITS, 8 * BITS):  # a quadrature to 600 digits takes long
         with ctx.workprec(bits), suppress(Unsupported):
             if (ball := enclose(formula, {x: enclose(point)})).is_finite() and ball.imag.contains(0):
                 if ball.real.is_zero() or not ball.real.contains(0):

@@ -102,7 +102,8 @@ def _across(best: Best, span: Range, centre: float) -> list[sp.Expr]:
     low, high = (float(end) if end.is_infinite else as_float(end) for end in (span.low, span.high))
     reach = REACH * (abs(centre) or (high - low if isfinite(high - low) else 1))
     low, high = max(low, centre - reach), min(high, centre + reach)
-    count = POINTS_BY_FORMULA if best.decision.formulas() else POINTS_BY_SOLVING
+    formulas = best.decision.formulas() and best.decision.family.formulas()
+    count = POINTS_BY_FORMULA if formulas and formulas.is_closed else POINTS_BY_SOLVING
     return sorted({*(_short(low + (high - low) * step / count) for step in range(count + 1)), _short(centre)})
 
 

@@ -248,3 +248,14 @@ def test_a_quantile_that_lies_in_one_case_of_its_law():
 
     number, _ = found(path, "diff(level.ppf(0.75), lambda)", {"lambda": 1})
     assert float(number) == pytest.approx(float(mpmath.diff(quantile, 1)), rel=1e-12)
+
+
+def test_a_limit_at_a_border_that_only_the_values_make():
+    """For a general mu, lambda → 1 is no heavy traffic. At mu = 1, Kingman's limit is (0 + 1)/2."""
+    steps, result = derived("D/M/1", "limit((1 - lambda)*W, lambda, 1)", {"lambda": "1/2", "mu": 1})
+    assert float(result.value) == 0.5 and steps["limit"].verdict in ("exact", "numeric")
+
+
+def test_what_is_no_real_number_has_no_derivative():
+    with pytest.raises(InputError, match="no real number"):
+        found("M/M/1", "diff(log(2 - L), mu)", {"lambda": 1, "mu": "11/10"})

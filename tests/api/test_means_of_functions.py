@@ -166,3 +166,16 @@ def test_it_is_derived_and_checked(name, values, text, wanted):
     (result,) = (result for result in document.results if result.name == text)
     assert float(result.value.replace("oo", "inf")) == pytest.approx(wanted)
     assert not {step.verdict for step in document.all_steps()} & {Verdict.UNKNOWN, Verdict.REFUTED}
+
+
+@pytest.mark.parametrize(
+    ("model", "text", "expected"),
+    [
+        ("M/M/1", "number.expect((-1)^n)", 1 / 3),
+        ("M/D/1", "wait.expect(exp(5*x/2))", 0.625 / (1.25 - math.expm1(1.25) / 2)),  # Pollaczek and Khinchine
+    ],
+)
+def test_a_transform_beyond_its_usual_range_is_derived(model, text, expected):
+    document = write_document(load_model(model, {"lambda": 1, "mu": 2}), Request((text,)))
+    assert not [step for step in document.all_steps() if step.verdict in ("unknown", "refuted")]
+    assert [float(each.value) for each in document.results if each.name == text] == [pytest.approx(expected)]

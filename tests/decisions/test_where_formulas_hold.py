@@ -85,3 +85,17 @@ def test_a_formula_says_which_sign_it_needs_of_a_factor():
 def test_a_key_of_the_model_is_not_taken_for_a_price():
     with pytest.raises(InputError, match="a key of the model"):
         lcderive.optimize("central-server", maximize="throughput^3/population", over="population=1:30")
+
+
+def test_the_argument_can_be_drawn_for_a_barrier_at_zero():
+    # All of the surplus is paid at once, and then the premium until the first claim: 2 + 1.5/(1 + 0.5).
+    best = lcderive.optimize("dividend-barrier", maximize="dividends(2, 0.5)", over="b=0:50")
+    assert pair(best, "b") == (0, 3)
+    assert "global maximum" in " ".join(best.render("text").split())
+
+
+def test_a_quantity_cannot_be_set_or_varied():
+    model = {"kind": "queue", "arrival": "Exp(lambda)", "service": "Exp(mu)"}
+    model["quantities"] = {"rho": "lambda/mu", "idle": "1 - rho"}
+    with pytest.raises(InputError, match="cannot be set or varied"):
+        lcderive.optimize(model, MM1, minimize="L", over="rho=0:1")

@@ -128,6 +128,10 @@ class Function:
         return smooth_parts(self.formula, Stretch(X, *ends, self.domain))
 
     def require_real(self, stretch: Stretch, formula: sp.Expr) -> None:
+        if self.law.discrete:  # (-1)^n is real at every count
+            count = sp.Dummy(integer=True)
+            powers = (each for each in formula.atoms(sp.Pow) if each.base.is_negative)
+            formula = formula.xreplace({p: (-p.base) ** p.exp for p in powers if p.exp.xreplace({X: count}).is_integer})
         if not is_real_on(formula, stretch):
             ends = " and ".join(self._written(end) for end in (stretch.low, stretch.high))
             raise InputError(f"This mean does not exist: {self.text()} is no real number between {ends}.")

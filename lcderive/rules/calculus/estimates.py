@@ -55,6 +55,8 @@ def _balls(curve: Curve, values: Values) -> Callable[[sp.Expr], arb]:
         found, guaranteed = refine(value, ROUGH_BITS)
         if not found.is_finite():
             raise Unsupported(f"{curve.text} is not finite at {curve.name} = {place}.")
+        if not found.imag.contains(0):
+            raise InputError(f"{curve.text} is no real number at {curve.name} = {place}.")
         return (refine(value, FINE_BITS)[0] if guaranteed else found).real
 
     return ball
