@@ -59,6 +59,9 @@ def pleasant_values(layout: Outline, ends: list[FarEnd]) -> Point:
     def awkwardness(point: Point) -> float:
         marks = [float(level.xreplace(point)) for level in layout.levels if not level.is_infinite]
         gaps = [high - low for low, high in pairwise(marks)] or [1]
-        return sum(abs(float(load.xreplace(point)) - PLEASANT_LOAD) for load in loads) + (1 - min(gaps) / (max(gaps) or 1)) / 2
+        return (
+            sum(abs(float(load.xreplace(point)) - PLEASANT_LOAD) for load in loads)
+            + (1 - min(gaps) / (max(gaps) or 1)) / 2
+        )
 
     return min(points, key=awkwardness)

@@ -179,6 +179,8 @@ class Decision:
 def _is_complex(value: sp.Expr) -> bool:
     """It is worked out only if a logarithm, a root or the like is taken of a number that may be negative."""
     calls = (each for each in value.atoms(sp.Function) if not isinstance(each, sp.exp))
-    roots = (each for each in value.atoms(sp.Pow) if not (each.exp.is_Integer or (each.base.is_Rational and each.base > 0)))
+    roots = (
+        each for each in value.atoms(sp.Pow) if not (each.exp.is_Integer or (each.base.is_Rational and each.base > 0))
+    )
     is_doubtful = value.has(sp.I) or any(not each.free_symbols for each in (*calls, *roots))
     return is_doubtful and not refine(value, 8)[0].imag.contains(0)

@@ -11,6 +11,7 @@ import lcderive
 from lcderive.algebra.digits import refine
 from lcderive.algebra.domain import Domain
 from lcderive.algebra.variables import LEVEL as x
+from lcderive.api.documents import Request, write_document
 from lcderive.api.figures import _variables
 from lcderive.api.solving import with_values_put_in
 from lcderive.crossing.numeric.solver import solve_numerically
@@ -172,10 +173,10 @@ def test_it_is_derived_and_checked(name, values, text, wanted):
     ("model", "text", "expected"),
     [
         ("M/M/1", "number.expect((-1)^n)", 1 / 3),
-        ("M/D/1", "wait.expect(exp(5*x/2))", 0.625 / (1.25 - math.expm1(1.25) / 2)),  # Pollaczek and Khinchine
+        ("M/D/1", "wait.expect(exp(5*x/2))", 0.625 / (1.25 - (exp(1.25) - 1) / 2)),  # Pollaczek and Khinchine
     ],
 )
 def test_a_transform_beyond_its_usual_range_is_derived(model, text, expected):
-    document = write_document(load_model(model, {"lambda": 1, "mu": 2}), Request((text,)))
+    document = write_document(lcderive.load(model, {"lambda": 1, "mu": 2}), Request((text,)))
     assert not [step for step in document.all_steps() if step.verdict in ("unknown", "refuted")]
     assert [float(each.value) for each in document.results if each.name == text] == [pytest.approx(expected)]

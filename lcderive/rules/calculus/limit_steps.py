@@ -30,12 +30,16 @@ class _Special(Exception):
     """The limit for general values of the other parameters is not the one at theirs, as for mu = 1 with lambda → 1."""
 
 
-def state_limit(working: Working, found: Found, limit: LimitOf, span: sp.Basic, solved: Callable[[], sp.Expr | None]) -> Found | None:
+def state_limit(
+    working: Working, found: Found, limit: LimitOf, span: sp.Basic, solved: Callable[[], sp.Expr | None]
+) -> Found | None:
     """None if the steps do not show it. The `solved` value is tried where the printed formula is too long to tell."""
     try:
         return _stated(working, found, limit, span, solved)
     except _Special as special:
-        raise NeedsValues("This limit is taken at a border of the other parameters.", special.args[0].free_symbols) from None
+        raise NeedsValues(
+            "This limit is taken at a border of the other parameters.", special.args[0].free_symbols
+        ) from None
 
 
 def _stated(
