@@ -94,7 +94,9 @@ def to_float(expression: sp.Expr, bits: int = 53) -> sp.Expr:
 
 
 def as_float(value: sp.Expr) -> float:
-    return float(value if value.is_Number else to_float(value))
+    """nan for one that is not real, so that a curve has a gap there."""
+    number = value if value.is_Number else to_float(value)
+    return float("nan" if number.has(sp.I) else number)
 
 
 def _float(ball: arb, bits: int) -> sp.Expr:

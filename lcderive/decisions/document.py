@@ -8,13 +8,13 @@ from itertools import product
 import sympy as sp
 
 from lcderive.algebra.digits import approximate
-from lcderive.algebra.domain import Point
+from lcderive.algebra.domain import Domain, Point
 from lcderive.algebra.sign_changes import inside
 from lcderive.api.documents import Request, write_document
 from lcderive.decisions import verdicts
 from lcderive.decisions.best import Best, Shown
 from lcderive.decisions.curves import figures_of
-from lcderive.decisions.problem import Constraint, Range
+from lcderive.decisions.problem import Constraint, Decision, Range
 from lcderive.decisions.telling import HEADING, Telling, in_numbers
 from lcderive.errors import InputError, LcderiveError, Unsupported
 from lcderive.kernel.document import Document, Result
@@ -24,6 +24,8 @@ from lcderive.kernel.step import Detail, Step
 from lcderive.kernel.theorems.optima import best_candidate
 from lcderive.kernel.theorems.probability import reported
 from lcderive.model import syntax
+from lcderive.model.definitions import without_definitions
+from lcderive.rules.solution import with_values_of
 from lcderive.model.expressions import Builder
 from lcderive.rules.answers import Answers
 from lcderive.rules.found import Found
@@ -43,6 +45,7 @@ def document_of(best: Best) -> Document:
         raise InputError(f"{' '.join(verdicts.sentences(best))} So there is nothing to derive.")
     model = decision.family.model_at(point)
     names = {symbol.name: symbol for symbol in model.parameters}
+    model = with_values_of(model, fixed) if (fixed := _special_arguments(best.decision, point)) else model
     plain = {text: formula for text in decision.texts if (formula := _without_quantities(text, names)) is not None}
 
     def sequel(working: Working, answers: Answers, add_numbers: Callable[[], object]) -> None:
@@ -58,6 +61,14 @@ def document_of(best: Best) -> Document:
     wanted = tuple(text for text in dict.fromkeys(decision.texts) if text not in plain)
     document = write_document(replace(model, asks=()), Request(wanted, sequel=sequel))
     return replace(document, results=tuple(_results(best)))
+
+
+def _special_arguments(decision: Decision, point: Point) -> set[sp.Symbol]:
+    """Those that cannot stay symbols: steps in symbols are for a positive argument, and a diffusion has its own t."""
+    arguments = point.keys() - set(without_definitions(decision.model).parameters)
+    terms = decision.formulas()
+    is_covered = terms is not None and Domain(conditions=terms.conditions).first_broken(point) is None
+    return {x for x in arguments if x not in decision.model.parameters or (point[x].is_negative and not is_covered)}
 
 
 def _trial(best: Best, point: Point) -> Prose:

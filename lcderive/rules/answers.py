@@ -110,7 +110,11 @@ class Answers:
         for part in (each for each in self._wanted if each.name in wanted.parts and each.text in self._combined):
             shorter = formula.subs(part.formula(self._printed(part)), self._combined[part.text].left)
             formula, uses = shorter, [*uses, *self._combined[part.text].steps]
-        text = "The quantity asked for is" if wanted.name is None else "By its definition,"
+        lead = "The quantity asked for is" if wanted.name is None else "By its definition,"
+        # A printed name may hold an argument that it does not show, as E[T] does its level.
+        pairs = list(dict.fromkeys(pair for found in parts.values() if found for pair in found.settings.items()))
+        settings = dict(pairs) if len(dict(pairs)) == len(pairs) else {}
+        text = say("With {}, " + lead.lower(), listed([equation(*pair) for pair in pairs])) if settings else say(lead)
         closed = {ask: self._closed_form(ask) for ask in wanted.asks}
         values = short(wanted.formula({ask: value[0] for ask, value in closed.items()})) if all(closed.values()) else []
         values = [sp.signsimp(value) for value in values] if formula.is_Mul and formula.has(Rate, LimitOf) else values
@@ -121,7 +125,7 @@ class Answers:
             warrant=working.evaluators[0]({}, {}), optional=True, uses=uses, boxed=True,
         )  # fmt: skip
         self.steps.append(step)
-        return Found(left, (step,))
+        return Found(left, (step,), settings)
 
     def _closed_form(self, ask: Asked) -> list[sp.Expr]:
         if (found := self._found[ask]) and any(step.rule == BY_RANGE for step in found.steps):

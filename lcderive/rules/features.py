@@ -12,7 +12,7 @@ from lcderive.algebra.digits import approximate
 from lcderive.algebra.nodes import Computed, Root, SumOverRoots, Terms
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.variables import COUNT, LEVEL
-from lcderive.errors import LcderiveError
+from lcderive.errors import LcderiveError, NeedsValues
 from lcderive.kernel.checker import Theorem
 from lcderive.kernel.premises import as_premises, range_of
 from lcderive.kernel.prose import say
@@ -253,6 +253,8 @@ class Features:
         self, ask: Asked, variable: Variable, at: sp.Expr, settings: Mapping[sp.Symbol, sp.Expr]
     ) -> Found | None:
         method = "pmf" if variable.discrete and ask.names[-1] == "atom" else ask.names[-1]
+        if method == "moment" and at.free_symbols:
+            raise NeedsValues("The steps for a moment need its order.", at.free_symbols)
         other = ask.owner.member({"cdf": "sf", "sf": "cdf"}.get(method, method), at)
         stated = self._marked(other) if method in ("cdf", "sf") else None
         formula, longer = None if stated else variable.formula(self.working, method, at), []

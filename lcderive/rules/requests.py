@@ -4,12 +4,13 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass
+from functools import cached_property
 
 import sympy as sp
 
 from lcderive.errors import InputError, LcderiveError
 from lcderive.model import syntax
-from lcderive.model.definitions import words_in
+from lcderive.model.definitions import without_definitions, words_in
 from lcderive.model.expressions import Builder
 from lcderive.model.operations import is_operation, taken, text_of
 from lcderive.model.quantity_names import state_label
@@ -77,9 +78,17 @@ class Reader:
     def quantity(self, text: str) -> Asked | None:
         """The name that a theory gave to a result or to a random variable."""
         try:
-            return self.request(self._queries.as_typed(text)).only
+            return self._of_theory.request(self._queries.as_typed(text)).only
         except InputError:
             return None
+
+    @cached_property
+    def _of_theory(self) -> "Reader":
+        """A theory's u in ruin(u) is a variable, though the user may have given a value to an argument of that name."""
+        described = {symbol.name for symbol in without_definitions(self.model).parameters}
+        own, reader = self._queries.definitions.parameters().keys() - described, copy(self)
+        reader._known = {name: value for name, value in self._known.items() if name not in own}
+        return reader
 
     def _tied(self) -> dict[str, sp.Expr]:
         """The names whose values are written in parameters."""

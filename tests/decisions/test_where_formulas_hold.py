@@ -99,3 +99,22 @@ def test_a_quantity_cannot_be_set_or_varied():
     model["quantities"] = {"rho": "lambda/mu", "idle": "1 - rho"}
     with pytest.raises(InputError, match="cannot be set or varied"):
         lcderive.optimize(model, MM1, minimize="L", over="rho=0:1")
+
+
+POISSON = {"kind": "poisson", "rate": 3, "quantities": {"short": "count(2).expect(max(n - k, 0))"}}
+
+
+@pytest.mark.parametrize(
+    ("model", "options"),
+    [
+        (POISSON, {"minimize": "k + 10*short", "over": "k=0:30", "whole": "k"}),
+        ("ornstein-uhlenbeck", {"maximize": "at(t).pdf(2)", "over": "t=0:2"}),
+        ({"kind": "risk", "premium": 2, "rate": 1, "claim": "Exp(1)"}, {"minimize": "u + 5*ruin(u)", "over": "u=-9:9"}),
+        ("M/M/1", {"values": MM1, "minimize": "sojourn.moment(k)", "over": "k=1:5"}),
+        ("M/M/1", {"values": {"lambda": 1}, "maximize": "log(2 - L) - mu", "over": "mu=0:20"}),
+    ],
+)
+def test_the_argument_holds_where_an_argument_is_special(model, options):
+    best = lcderive.optimize(model, **options)
+    assert best.render("text")
+    assert [step for step in best.document.all_steps() if step.verdict in ("unknown", "refuted")] == []
