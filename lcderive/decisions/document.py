@@ -25,10 +25,10 @@ from lcderive.kernel.theorems.optima import best_candidate
 from lcderive.kernel.theorems.probability import reported
 from lcderive.model import syntax
 from lcderive.model.definitions import without_definitions
-from lcderive.rules.solution import with_values_of
 from lcderive.model.expressions import Builder
 from lcderive.rules.answers import Answers
 from lcderive.rules.found import Found
+from lcderive.rules.solution import with_values_of
 from lcderive.rules.spot_checks import SPOT_CHECK
 from lcderive.rules.worked_numbers import HEADING as WORKED
 from lcderive.rules.working import Working

@@ -78,6 +78,7 @@ def _results(working: Working, numeric: Queries, later: set[sp.Basic], detail: D
     closing = (statement for step in working.steps if step.section == HEADING for statement in step.statements)
     stated = later | {statement.args[0].args[0] for statement in closing if isinstance(statement, Where)}
     put_in = {symbol.name for symbol in numeric.model.values.keys() - working.domain.parameters}
+    put_in |= numeric.definitions.parameters().keys() - {symbol.name for symbol in working.domain.parameters}
     for name, (shown_as, step) in working.results.items():
         if any(each.name in put_in for each in shown_as.free_symbols & working.domain.variables):
             continue  # its variable has the letter of a parameter, whose value the name would be read with

@@ -91,7 +91,7 @@ def test_the_argument_can_be_drawn_for_a_barrier_at_zero():
     # All of the surplus is paid at once, and then the premium until the first claim: 2 + 1.5/(1 + 0.5).
     best = lcderive.optimize("dividend-barrier", maximize="dividends(2, 0.5)", over="b=0:50")
     assert pair(best, "b") == (0, 3)
-    assert "global maximum" in " ".join(best.render("text").split())
+    assert "greatest value over the whole range" in " ".join(best.render("text").split())
 
 
 def test_a_quantity_cannot_be_set_or_varied():
@@ -109,7 +109,7 @@ POISSON = {"kind": "poisson", "rate": 3, "quantities": {"short": "count(2).expec
     [
         (POISSON, {"minimize": "k + 10*short", "over": "k=0:30", "whole": "k"}),
         ("ornstein-uhlenbeck", {"maximize": "at(t).pdf(2)", "over": "t=0:2"}),
-        ({"kind": "risk", "premium": 2, "rate": 1, "claim": "Exp(1)"}, {"minimize": "u + 5*ruin(u)", "over": "u=-9:9"}),
+        ({"kind": "risk", "premium": 2, "rate": 1, "claim": "Exp(1)"}, {"minimize": "u + 5*ruin(u)", "over": "u=-10:10"}),
         ("M/M/1", {"values": MM1, "minimize": "sojourn.moment(k)", "over": "k=1:5"}),
         ("M/M/1", {"values": {"lambda": 1}, "maximize": "log(2 - L) - mu", "over": "mu=0:20"}),
     ],
