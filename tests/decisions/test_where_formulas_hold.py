@@ -109,7 +109,10 @@ POISSON = {"kind": "poisson", "rate": 3, "quantities": {"short": "count(2).expec
     [
         (POISSON, {"minimize": "k + 10*short", "over": "k=0:30", "whole": "k"}),
         ("ornstein-uhlenbeck", {"maximize": "at(t).pdf(2)", "over": "t=0:2"}),
-        ({"kind": "risk", "premium": 2, "rate": 1, "claim": "Exp(1)"}, {"minimize": "u + 5*ruin(u)", "over": "u=-10:10"}),
+        (
+            {"kind": "risk", "premium": 2, "rate": 1, "claim": "Exp(1)"},
+            {"minimize": "u + 5*ruin(u)", "over": "u=-10:10"},
+        ),
         ("M/M/1", {"values": MM1, "minimize": "sojourn.moment(k)", "over": "k=1:5"}),
         ("M/M/1", {"values": {"lambda": 1}, "maximize": "log(2 - L) - mu", "over": "mu=0:20"}),
     ],
