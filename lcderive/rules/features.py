@@ -31,7 +31,7 @@ from lcderive.rules.writing import DIGITS, is_number, shown, without_two_minuses
 
 HEADING, ARITHMETIC = "The quantity asked for", "the quantity asked for"
 BY_RANGE = "the range of values"
-COMPLEMENT = "The tail and the distribution function add up to one:"
+COMPLEMENT = "For {}, the tail and the distribution function add up to one:"
 LONGEST_CLOSED_FORM = 60
 SEARCHED_DIGITS = 12
 MEANS = {"Wq": "wait", "W": "sojourn", "L": "number"}
@@ -257,10 +257,11 @@ class Features:
             raise NeedsValues("The steps for a moment need its order.", at.free_symbols)
         other = ask.owner.member({"cdf": "sf", "sf": "cdf"}.get(method, method), at)
         stated = self._marked(other) if method in ("cdf", "sf") else None
-        formula, longer = None if stated else variable.formula(self.working, method, at), []
+        formula, longer = None if stated else variable.formula(self.working, method, at), None
         if formula is None and method in ("cdf", "sf") and (stated := stated or self.find(other)):
             left = variable.left(self.working, method, at)
-            formula = Formula(left, equation(left, Terms(1, -stated.left)), COMPLEMENT, stated.steps)
+            text = say(COMPLEMENT, variable.noun)
+            formula = Formula(left, equation(left, Terms(1, -stated.left)), text, stated.steps)
             longer = [] if ask.variables else with_formulas_of(1 - stated.left, [stated])
         if formula and formula.ground is not None and at in (LEVEL, COUNT):
             formula = replace(formula, ground=_on(formula.ground, self._support(ask, at)))
@@ -278,15 +279,18 @@ class Features:
         return sp.true
 
     def stated(
-        self, ask: Asked, rule: str, formula: Formula, is_general: bool = False, longer: Sequence[sp.Expr] = ()
+        self, ask: Asked, rule: str, formula: Formula, is_general: bool = False, longer: Sequence[sp.Expr] | None = None
     ) -> Found:
-        """left = formula = closed form, or as much of that as can be had. `longer` serves if there is none."""
+        """left = formula = closed form, or as much of that as can be had.
+
+        `longer` is given for one minus a stated formula, and serves if there is no closed form.
+        """
         working, uses = self.working, tuple(step for step in formula.uses if step)
-        values = [] if is_general else self.closed_form(ask) or list(longer)
+        values = [] if is_general else self.closed_form(ask) or list(longer or ())
         if formula.ground is None:
             found = Found(formula.left, uses)
             return found if is_general or found.formula != found.left else self._specialised(ask, found)
-        is_aside = formula.text == COMPLEMENT and bool(ask.variables) and ask.path not in working.wanted
+        is_aside = longer is not None and bool(ask.variables) and ask.path not in working.wanted
         step = working.worked_out(
             formula.ground,
             rule,
