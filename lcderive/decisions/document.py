@@ -25,7 +25,7 @@ from lcderive.kernel.theorems.optima import best_candidate
 from lcderive.kernel.theorems.probability import reported
 from lcderive.model import syntax
 from lcderive.model.definitions import without_definitions
-from lcderive.model.expressions import Builder
+from lcderive.model.expressions import Builder, is_function
 from lcderive.rules.answers import Answers
 from lcderive.rules.found import Found
 from lcderive.rules.solution import with_values_of
@@ -68,7 +68,14 @@ def _special_arguments(decision: Decision, point: Point) -> set[sp.Symbol]:
     arguments = point.keys() - set(without_definitions(decision.model).parameters)
     terms = decision.formulas()
     is_covered = terms is not None and Domain(conditions=terms.conditions).first_broken(point) is None
-    return {x for x in arguments if x not in decision.model.parameters or (point[x].is_negative and not is_covered)}
+    negative = {x for x in arguments if point[x].is_negative and not is_covered}
+    if negative:  # the steps for a law, as in number.sf(k), follow its cases themselves
+        trees = map(decision.family.solved_at(point).parsed, decision.texts)
+        calls = (node for tree in trees for node in syntax.walk(tree) if isinstance(node, syntax.Call))
+        own = (call for call in calls if isinstance(call.function, syntax.Name) and not is_function(call.function.name))
+        inside_them = {node for call in own for node in syntax.walk(call.arguments)}
+        negative = {x for x in negative if syntax.Name(x.name) in inside_them}
+    return negative | (arguments - set(decision.model.parameters))
 
 
 def _trial(best: Best, point: Point) -> Prose:
