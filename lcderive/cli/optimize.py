@@ -69,6 +69,8 @@ def command(
         lcderive optimize M/M/1 --set lambda=1 --minimize "2*mu + 8*L" --over mu=0:100
         lcderive optimize M/M/c --set lambda=10,mu=1 --minimize c --over c=1:50 --subject-to "P_wait <= 0.2"
 
+    A price in QUANTITY needs --set: a=2 for a number, or a=a to seek a formula in it.
+
     It says whether the optimum is shown to be global, or is only the best found. With -o it also writes the
     derivation, or for .png and .svg the curve alone.
     """

@@ -51,6 +51,8 @@ def document_of(best: Best) -> Document:
     def sequel(working: Working, answers: Answers, add_numbers: Callable[[], object]) -> None:
         found = {text: answers.found(text) or Found(plain.get(text, sp.Symbol(text)), ()) for text in decision.texts}
         telling = Telling(working, decision, found)
+        if put_in := [equation(x, at) for x, at in point.items() if x not in working.domain.parameters]:
+            working.assume(say("The steps are shown for {}. Each other choice is solved afresh.", listed(put_in)))
         if any(each.steps and telling.written(text) is None for text, each in found.items()):
             if not point.keys().isdisjoint(working.values):
                 working.section(WORKED)

@@ -39,7 +39,7 @@ def read_decision(
 ) -> Decision:
     objective = minimize if maximize is None else maximize
     if (minimize is None) == (maximize is None) or not isinstance(objective, str):
-        raise InputError("Name one quantity, as text, either to minimize or to maximize.")
+        raise InputError('Name one quantity, either to minimize or to maximize, as in --minimize "2*mu + 8*L".')
     ends = _ends(over)
     if unranged := {canonical_name(name) for name in _listed(whole)} - ends.keys():
         raise InputError(f"--whole {min(unranged)}: that name has no range. {suggestion(min(unranged), ends)}")
@@ -107,7 +107,8 @@ def _ends(over: Over) -> dict[str, tuple[sp.Expr, sp.Expr]]:
         name = canonical_name(str(key)).rstrip("_")
         parts = span.split(":") if isinstance(span, str) else list(span) if isinstance(span, Sequence) else []
         if not name.isidentifier() or len(parts) != 2 or isinstance(span, range):
-            raise InputError(f"--over {key}={span}: {_FORM}. In Python, give a pair (low, high).")
+            in_python = "" if isinstance(span, str) else " In Python, give a pair (low, high)."
+            raise InputError(f"--over {key}{'=' * (span != '')}{span}: {_FORM}.{in_python}")
         low, high = (Entry(part, (f"--over {name}",)).expression() for part in parts)
         if not (low.is_number and high.is_number):
             raise InputError(f"--over {name}: the ends are numbers. For a bound in other names, use --subject-to.")

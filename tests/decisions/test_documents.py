@@ -14,13 +14,13 @@ def failed(document):
 @pytest.mark.parametrize(
     ("model", "objective", "over", "best", "case"),
     [
-        ("M/M/1", "number.sf(k) - k/10", "k=-2:3", -2, "k < 0"),
-        ("M/M/1/4", "number.cdf(k) - k/100", "k=0:7", 4, "k ≥ 4"),
+        ("M/M/1", "number.sf(k) - k/10", "k=-2:3", -2, "shown for k = −2"),
+        ("M/M/1/4", "number.cdf(k) - k/100", "k=0:7", 4, "and here k ≥ 4"),
     ],
 )
 def test_a_best_argument_outside_the_range_of_values_names_its_case(model, objective, over, best, case):
     found = lcderive.optimize(model, QUEUE, maximize=objective, over=over)
-    assert found["k"] == best and failed(found.document) == [] and f"and here {case}" in found.render()
+    assert found["k"] == best and failed(found.document) == [] and case in found.render()
 
 
 def test_the_number_to_beat_is_given_before_it_is_used():
