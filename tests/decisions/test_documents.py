@@ -14,7 +14,7 @@ def failed(document):
 @pytest.mark.parametrize(
     ("model", "objective", "over", "best", "case"),
     [
-        ("M/M/1", "number.sf(k) - k/10", "k=-2:3", -2, "shown for k = −2"),
+        ("M/M/1", "number.sf(k) - k/10", "k=-2:3", -2, "and here k < 0"),
         ("M/M/1/4", "number.cdf(k) - k/100", "k=0:7", 4, "and here k ≥ 4"),
     ],
 )
@@ -43,3 +43,8 @@ def test_a_derivative_that_is_short_only_at_the_values_is_printed_and_gives_the_
     best = lcderive.optimize("M/M/c", {"lambda": 5}, minimize="2*c*mu + c + 8*L", over=["c=1:2", "mu=0:20"])
     verdicts = {step.rule: step.verdict for step in best.document.steps}
     assert (verdicts["derivative"], verdicts["the sign of the derivative"]) == ("exact", "exact")
+
+
+def test_a_value_that_is_written_into_the_steps_is_said_at_the_start():
+    best = lcderive.optimize("ornstein-uhlenbeck", maximize="at(t).var - t/4", over="t=0:5")
+    assert "The steps are shown for t = " in best.render() and failed(best.document) == []
