@@ -160,6 +160,10 @@ class _Choice:
 
     def _conclude(self, point: Point, value: sp.Expr, reasons: list[Step]) -> None:
         working, best, telling = self.working, self.best, self.telling
+        if verdicts.is_infinite_throughout(best):
+            text = say("So {} is infinite at each of these points, and none of them is best.", telling.objective)
+            working.given("no finite value", text, uses=reasons, detail=Detail.BRIEF)
+            return
         if isinstance(best.open_end, str):
             places = listed([say("{} tends to {}", symbol, shown(at)) for symbol, at in point.items()])
             trend = "has no bound" if value.is_infinite else say("tends to {}", shown(value))

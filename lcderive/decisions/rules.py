@@ -13,23 +13,23 @@ Rule = Callable[[Decision], Best | None]
 def _rules(decision: Decision) -> Iterator[Rule]:
     """Each is loaded only if it may be needed."""
     if not decision.model.values.keys() >= set(decision.model.parameters) - set(decision.symbols):
-        from lcderive.decisions.in_symbols import in_symbols
+        from lcderive.decisions.slopes.in_symbols import in_symbols
 
         yield in_symbols
     if any(each.is_whole for each in decision.ranges):
-        from lcderive.decisions.wholes import by_wholes
+        from lcderive.decisions.whole.rule import by_wholes
 
         yield partial(by_wholes, best_of=best_of)
     if len(decision.ranges) == 1 and not decision.ranges[0].is_whole:
-        from lcderive.decisions.slopes import by_slopes
+        from lcderive.decisions.slopes.rule import by_slopes
 
         yield by_slopes
     if not any(each.is_whole for each in decision.ranges):
         if decision.ranges[1:]:
-            from lcderive.decisions.multipliers import by_multipliers
+            from lcderive.decisions.multipliers.rule import by_multipliers
 
             yield by_multipliers
-        from lcderive.decisions.search import by_search
+        from lcderive.decisions.search.rule import by_search
 
         yield by_search
 

@@ -18,7 +18,11 @@ def superlative(decision: Decision) -> str:
 
 def has_optimum(best: Best) -> bool:
     """One at the edge of a strict constraint counts, as values that meet it come as near as one likes."""
-    return best.point is not None and not isinstance(best.open_end, str)
+    return best.point is not None and not isinstance(best.open_end, str) and not is_infinite_throughout(best)
+
+
+def is_infinite_throughout(best: Best) -> bool:
+    return best.value is not None and best.value == best.decision.sense * sp.oo
 
 
 def sentences(best: Best) -> list[str]:
@@ -42,6 +46,9 @@ def _sentences(best: Best) -> list[str]:
             return [f"No feasible point was found with {ranges}: none {what}. That rests on {best.grounds}."]
         return [f"The feasible set is empty: with {ranges} there is no point {what}. That is shown by {best.grounds}."]
     kind = "minimum" if decision.sense > 0 else "maximum"
+    if is_infinite_throughout(best):
+        tried = " that was tried" * (best.shown == Shown.NOT)
+        return [f"There is no {kind} for {ranges}: {decision.objective} is infinite at every feasible point{tried}."]
     shown = f"That is shown by {best.grounds}."
     if best.open_end is None:
         found = [f"This is the global {kind} for {ranges}. {shown}"]
@@ -67,7 +74,8 @@ def _approached(best: Best, kind: str, ranges: str) -> str:
     decision = best.decision
     place = " and ".join(f"{each.name} tends to {_number(best.point[each.symbol])}" for each in decision.ranges)
     way = "falls" if decision.sense > 0 else "grows"
-    trend = f"{way} without bound" if best.value.is_infinite else f"{way} toward {_number(best.value)}"
+    endless = "with no limit in sight" if best.shown == Shown.NOT else "without bound"
+    trend = f"{way} {endless}" if best.value.is_infinite else f"{way} toward {_number(best.value)}"
     trend = f"{decision.objective} {trend} as {place}"
     if decision.objective in (each.symbol.name for each in decision.ranges):
         trend = f"{decision.objective} can come as near to {_number(best.value)} as one likes"

@@ -16,7 +16,14 @@ ONE_OF_EACH_KIND = "finite-dam ruin erlang-c me2 weather-chain renewal jackson-n
 @pytest.mark.parametrize("name", ONE_OF_EACH_KIND.split())
 def test_a_sample_of_what_eval_gives(name):
     model = lcderive.load(name)
-    values = evaluated(model, lambda texts: random.Random(name).sample(texts, min(5, len(texts))))
+
+    def chosen(texts):
+        """The amounts that are cut off are always asked for."""
+        amounts = [text for text in texts if text in ("overflow", "shortfall")]
+        others = [text for text in texts if text not in amounts]
+        return [*amounts, *random.Random(name).sample(others, min(5, len(others)))]
+
+    values = evaluated(model, chosen)
     assert values and faults(model, values) == []
 
 

@@ -121,6 +121,11 @@ def test_no_optimum_is_said_plainly(options, words):
         best.value  # noqa: B018
 
 
+def test_an_objective_that_is_always_infinite_has_no_minimum():
+    best = lcderive.optimize("heavy-tailed-service", minimize="wait.var + 1/m", over="m=0:1")
+    assert not best.exists and "infinite at every feasible point" in best.statement
+
+
 def test_a_strict_constraint_gives_its_edge_and_says_so():
     best = mm1(minimize="mu", over="mu=0:9", subject_to="L < 1")
     assert best["mu"] == 2 and "not attained" in best.statement

@@ -9,11 +9,11 @@ from flint import arb, ctx
 
 import lcderive
 from lcderive.algebra.balls import enclose
-from lcderive.decisions import trials
 from lcderive.decisions.optimum import Optimum
 from lcderive.decisions.problem import Decision
 from lcderive.decisions.reading import read_decision
-from lcderive.decisions.search import by_search
+from lcderive.decisions.search import trials
+from lcderive.decisions.search.rule import by_search
 from lcderive.errors import Unsupported
 
 SETUP = "qbd-setup-time"  # L = 1/(mu - 1) + 1/theta

@@ -9,12 +9,12 @@ import sympy as sp
 from flint import arb
 
 from lcderive.algebra.intervals import Intervals, around, of_number
-from lcderive.decisions import wholes
-from lcderive.decisions.lattice_bounds import Bounds
 from lcderive.decisions.optimum import optimize
 from lcderive.decisions.problem import Decision
 from lcderive.decisions.reading import read_decision
-from lcderive.decisions.trends import trend_of
+from lcderive.decisions.whole import rule as wholes
+from lcderive.decisions.whole.bounds import Bounds
+from lcderive.decisions.whole.trends import trend_of
 from lcderive.errors import InputError, Unsupported
 
 STOCK = {

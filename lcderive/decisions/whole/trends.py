@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
-from lcderive.decisions.outlines import Measure
+from lcderive.decisions.whole.outlines import Measure
 from lcderive.model import syntax
 from lcderive.model.base import Model
 from lcderive.model.definitions import without_definitions

@@ -10,7 +10,7 @@ from itertools import combinations
 import numpy as np
 from flint import arb
 
-from lcderive.decisions.trials import Find, Place, Trial, Trials, real, rounded, widened
+from lcderive.decisions.search.trials import Find, Place, Trial, Trials, real, rounded, widened
 
 MOST_ROUNDS, MOST_SHRINKINGS = 7, 3
 SAFETY = 20

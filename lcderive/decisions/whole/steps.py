@@ -10,13 +10,13 @@ from math import isinf
 import sympy as sp
 
 from lcderive.algebra.domain import Point
-from lcderive.decisions.lattice import Box, Fault, Means, Reason, Spot, exactly
-from lcderive.decisions.lattice_search import Choice, Search
-from lcderive.decisions.legs import Leg
 from lcderive.decisions.problem import Constraint
-from lcderive.decisions.slope_steps import SlopeSteps
+from lcderive.decisions.slopes.legs import Leg
+from lcderive.decisions.slopes.steps import SlopeSteps
 from lcderive.decisions.telling import Telling, in_numbers, in_table
-from lcderive.decisions.trends import ARGUMENT, PLACES, SERVERS
+from lcderive.decisions.whole.branching import Choice, Search
+from lcderive.decisions.whole.lattice import Box, Fault, Means, Reason, Spot, exactly
+from lcderive.decisions.whole.trends import ARGUMENT, PLACES, SERVERS
 from lcderive.errors import Unsupported
 from lcderive.kernel.exhibits import Label, Table
 from lcderive.kernel.prose import Prose, as_prose, listed, say

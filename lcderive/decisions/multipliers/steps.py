@@ -15,10 +15,10 @@ from lcderive.algebra.elimination import Solved, eliminated, put_back, shortest
 from lcderive.algebra.nodes import Partial
 from lcderive.algebra.relations import Undecided
 from lcderive.decisions.best import Shown
-from lcderive.decisions.exclusion import Fate
+from lcderive.decisions.multipliers.exclusion import Fate
+from lcderive.decisions.multipliers.stationary import BITS, Stationary
 from lcderive.decisions.problem import Constraint
-from lcderive.decisions.slope_steps import as_fraction, is_short
-from lcderive.decisions.stationary import BITS, Stationary
+from lcderive.decisions.slopes.steps import as_fraction, is_short
 from lcderive.decisions.telling import Telling, in_numbers
 from lcderive.errors import LcderiveError
 from lcderive.kernel.exhibits import Table

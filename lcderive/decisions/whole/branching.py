@@ -13,9 +13,9 @@ from flint import arb, ctx
 from lcderive.algebra.domain import Point
 from lcderive.algebra.intervals import ALL, of_number
 from lcderive.decisions.best import Best, Shown
-from lcderive.decisions.lattice import Box, End, Fault, Means, Reason, Spot
-from lcderive.decisions.lattice_bounds import BITS, Bounds
 from lcderive.decisions.problem import Constraint, Decision, Outcome
+from lcderive.decisions.whole.bounds import BITS, Bounds
+from lcderive.decisions.whole.lattice import Box, End, Fault, Means, Reason, Spot
 from lcderive.errors import NoSteadyState, Unsupported
 from lcderive.rules.effort import TooLong, within
 

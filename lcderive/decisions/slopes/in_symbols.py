@@ -21,7 +21,7 @@ from lcderive.algebra.sign_changes import factors_of, inside, order, sign_at
 from lcderive.algebra.stretch import Stretch
 from lcderive.decisions.best import Best, Shown
 from lcderive.decisions.problem import Constraint, Decision, Terms
-from lcderive.decisions.slopes import BySlopes, by_slopes
+from lcderive.decisions.slopes.rule import BySlopes, by_slopes
 from lcderive.decisions.telling import Telling
 from lcderive.errors import LcderiveError, Unsupported
 from lcderive.kernel.checker import Follows

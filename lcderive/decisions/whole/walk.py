@@ -6,8 +6,8 @@ from itertools import combinations, product
 from math import inf
 
 from lcderive.algebra.digits import as_float
-from lcderive.decisions.lattice import Reason, Spot
-from lcderive.decisions.lattice_search import FARTHEST, Choice, Search
+from lcderive.decisions.whole.branching import FARTHEST, Choice, Search
+from lcderive.decisions.whole.lattice import Reason, Spot
 from lcderive.errors import LcderiveError
 
 MOST_DOUBLINGS = 27

@@ -14,9 +14,9 @@ from lcderive.algebra.balls import Evaluator
 from lcderive.algebra.calculus import differentiate
 from lcderive.algebra.nodes import Computed
 from lcderive.algebra.relations import Undecided
+from lcderive.decisions.multipliers.region import Case, Region
 from lcderive.decisions.problem import Constraint, Range
-from lcderive.decisions.region import Case, Region
-from lcderive.decisions.trials import real, widened
+from lcderive.decisions.search.trials import real, widened
 
 BITS, MOST_STEPS, MOST_HALVINGS = 256, 12, 24
 

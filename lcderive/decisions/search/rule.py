@@ -9,10 +9,10 @@ from flint import arb, ctx
 
 from lcderive.algebra.nodes import Partial
 from lcderive.decisions.best import Best, Shown
-from lcderive.decisions.line_search import NOT_SMOOTH, Line, simplest
 from lcderive.decisions.problem import Decision
+from lcderive.decisions.search.line import NOT_SMOOTH, Line, simplest
+from lcderive.decisions.search.trials import BITS, Find, Place, Trial, Trials, estimate, real, rounded, widened
 from lcderive.decisions.telling import Telling
-from lcderive.decisions.trials import BITS, Find, Place, Trial, Trials, estimate, real, rounded, widened
 from lcderive.kernel.prose import listed, say
 from lcderive.kernel.step import Step
 from lcderive.rules.writing import counted
@@ -132,7 +132,7 @@ def by_search(decision: Decision, hints: Sequence[Place] = ()) -> BySearch:
         elif not moving[1:]:
             find, scanned = (line := Line(trials, moving[0])).best(), line.scanned
         else:
-            from lcderive.decisions.space_search import Space
+            from lcderive.decisions.search.space import Space
 
             find, scanned = (space := Space(trials, moving)).best(), space.scanned
         if trials.beyond and not any(each.terms for each in trials.tried.values()):

@@ -16,12 +16,12 @@ from lcderive.algebra.monotone import value_at_end
 from lcderive.algebra.relations import Undecided
 from lcderive.algebra.sign_changes import BITS, Rigour, inside
 from lcderive.algebra.smooth_parts import parts_of_one_sign, smooth_parts
-from lcderive.decisions.lattice import Box, End, Fault, Means, Reason
-from lcderive.decisions.lattice_search import Choice, Search
-from lcderive.decisions.legs import Leg
 from lcderive.decisions.problem import Constraint, Decision, Terms
-from lcderive.decisions.slopes import legs_of
-from lcderive.decisions.stretches import Smooth
+from lcderive.decisions.slopes.legs import Leg
+from lcderive.decisions.slopes.rule import legs_of
+from lcderive.decisions.slopes.stretches import Smooth
+from lcderive.decisions.whole.branching import Choice, Search
+from lcderive.decisions.whole.lattice import Box, End, Fault, Means, Reason
 from lcderive.errors import InputError, Unsupported
 from lcderive.rules.effort import TooLong, within
 

@@ -14,11 +14,11 @@ import sympy as sp
 
 from lcderive.algebra.digits import sign_of_number
 from lcderive.decisions.best import Best, Shown
-from lcderive.decisions.lattice import Fault, Means
-from lcderive.decisions.lattice_search import Choice, Search
-from lcderive.decisions.legs import Leg
 from lcderive.decisions.problem import Constraint, Decision
+from lcderive.decisions.slopes.legs import Leg
 from lcderive.decisions.telling import Telling
+from lcderive.decisions.whole.branching import Choice, Search
+from lcderive.decisions.whole.lattice import Fault, Means
 from lcderive.errors import Unsupported
 from lcderive.kernel.step import Step
 from lcderive.rules.effort import TooLong, within
@@ -52,7 +52,7 @@ class ByWholes(Best):
         return f"enumeration{part}" + f", with the other points ruled out by {' and '.join(helps)}" * bool(helps)
 
     def argue(self, telling: Telling) -> list[Step]:
-        from lcderive.decisions.whole_steps import WholeSteps
+        from lcderive.decisions.whole.steps import WholeSteps
 
         return WholeSteps(telling, self.search, self.legs).state()
 
@@ -75,7 +75,7 @@ def by_wholes(decision: Decision, best_of: Callable[[Decision], Best]) -> ByWhol
 def _by_slopes(search: Search) -> tuple[Leg, ...]:
     if search.decision.ranges[1:] or search.bounds.formulas is None or search.bounds.formulas.has_series:
         return ()
-    from lcderive.decisions.whole_slopes import narrow_by_slopes
+    from lcderive.decisions.whole.slopes import narrow_by_slopes
 
     return narrow_by_slopes(search)
 
@@ -100,7 +100,7 @@ def _finish(search: Search) -> None:
 
 
 def _walk(search: Search) -> None:
-    from lcderive.decisions.lattice_walk import walk
+    from lcderive.decisions.whole.walk import walk
 
     with suppress(TooLong):
         within(A_WALK, lambda: walk(search))

@@ -12,10 +12,10 @@ from flint import arb, ctx
 from lcderive.algebra.domain import Point, conditions_on
 from lcderive.algebra.intervals import ALL, Interval, Intervals, around, of_number, signs_in
 from lcderive.algebra.sign_changes import inside
-from lcderive.decisions.lattice import Box, End, Fault, Means, Reason, exactly
-from lcderive.decisions.outlines import Measure, Outline, outline_of, unassuming
 from lcderive.decisions.problem import Decision, Terms
-from lcderive.decisions.trends import Trend, adds_servers, trend_of
+from lcderive.decisions.whole.lattice import Box, End, Fault, Means, Reason, exactly
+from lcderive.decisions.whole.outlines import Measure, Outline, outline_of, unassuming
+from lcderive.decisions.whole.trends import Trend, adds_servers, trend_of
 from lcderive.errors import LcderiveError, NoSteadyState
 from lcderive.laws.passage import defects_unsaid
 from lcderive.rules.effort import TooLong, within

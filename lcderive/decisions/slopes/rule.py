@@ -16,9 +16,9 @@ from lcderive.algebra.relations import Undecided
 from lcderive.algebra.sign_changes import Rigour, inside, order
 from lcderive.algebra.smooth_parts import parts_of_one_sign
 from lcderive.decisions.best import Best, Shown
-from lcderive.decisions.legs import Candidate, Leg
 from lcderive.decisions.problem import Constraint, Decision, Terms
-from lcderive.decisions.stretches import Smooth, smooth_stretches
+from lcderive.decisions.slopes.legs import Candidate, Leg
+from lcderive.decisions.slopes.stretches import Smooth, smooth_stretches
 from lcderive.decisions.telling import Telling
 from lcderive.errors import InputError, NoSteadyState, Unsupported
 from lcderive.kernel.step import Step
@@ -48,7 +48,7 @@ class BySlopes(Best):
         return _GROUNDS[self.shown].replace("the derivative", signed)
 
     def argue(self, telling: Telling) -> list[Step]:
-        from lcderive.decisions.slope_steps import SlopeSteps
+        from lcderive.decisions.slopes.steps import SlopeSteps
 
         return SlopeSteps(telling, self.legs, self.candidates, self.point, self.shown != Shown.NOT).state()
 

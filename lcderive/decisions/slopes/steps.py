@@ -14,8 +14,8 @@ from lcderive.algebra.nodes import Computed, Root, SumOverRoots
 from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.relations import Undecided
 from lcderive.algebra.sign_changes import factors_of, inside, order, sign_at
-from lcderive.decisions.legs import Candidate, Leg
 from lcderive.decisions.problem import Constraint
+from lcderive.decisions.slopes.legs import Candidate, Leg
 from lcderive.decisions.telling import Telling, in_numbers, in_table
 from lcderive.errors import LcderiveError, NoSteadyState
 from lcderive.kernel.exhibits import Table

@@ -21,7 +21,7 @@ from lcderive.algebra.normal_form import Algebra
 from lcderive.algebra.relations import Undecided
 from lcderive.algebra.sign_changes import Rigour, inside, sign_at, sign_changes
 from lcderive.algebra.stretch import Stretch
-from lcderive.decisions.region import Case, Region
+from lcderive.decisions.multipliers.region import Case, Region
 
 # The effort is the size of the formulas times the number of boxes.
 EFFORT, SLOW, MOST_ROUNDS, LONGEST_SIGNED, LONGEST_FACTORED = 2 * 10**7, 100, 160, 120, 600

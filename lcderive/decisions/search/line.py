@@ -7,8 +7,19 @@ from math import ceil, copysign, floor, inf, isfinite, log10, sqrt
 import sympy as sp
 from flint import arb
 
-from lcderive.decisions.polishing import polished
-from lcderive.decisions.trials import FOLLOWED, NO_END, SCANNED, Find, Trial, Trials, limit_of, real, rounded, widened
+from lcderive.decisions.search.polishing import polished
+from lcderive.decisions.search.trials import (
+    FOLLOWED,
+    NO_END,
+    SCANNED,
+    Find,
+    Trial,
+    Trials,
+    limit_of,
+    real,
+    rounded,
+    widened,
+)
 from lcderive.errors import Unsupported
 
 EVEN_POINTS, MOST_STARTS, MOST_STEPS = 8, 3, 70

@@ -11,9 +11,20 @@ import sympy as sp
 from flint import arb
 from scipy.optimize import OptimizeWarning, minimize
 
-from lcderive.decisions.line_search import LEVEL, NOT_SMOOTH, STOPPED, far_and_near, scan
-from lcderive.decisions.polishing import polished
-from lcderive.decisions.trials import FOLLOWED, NO_END, SCANNED, Find, Trial, Trials, limit_of, real, rounded, widened
+from lcderive.decisions.search.line import LEVEL, NOT_SMOOTH, STOPPED, far_and_near, scan
+from lcderive.decisions.search.polishing import polished
+from lcderive.decisions.search.trials import (
+    FOLLOWED,
+    NO_END,
+    SCANNED,
+    Find,
+    Trial,
+    Trials,
+    limit_of,
+    real,
+    rounded,
+    widened,
+)
 from lcderive.errors import Unsupported
 
 POINTS_PER_RANGE, MOST_STARTS, MOST_STEPS, SIMPLEX_POINTS = 14, 3, 40, 120

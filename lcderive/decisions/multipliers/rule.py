@@ -16,13 +16,13 @@ from lcderive.algebra.boxes import ends_of
 from lcderive.algebra.elimination import along, eliminated, put_back
 from lcderive.algebra.relations import Undecided
 from lcderive.decisions.best import Best, Shown
-from lcderive.decisions.exclusion import Better, Boxes, Fate, is_convex, rises
+from lcderive.decisions.multipliers.exclusion import Better, Boxes, Fate, is_convex, rises
+from lcderive.decisions.multipliers.region import Case, Region
+from lcderive.decisions.multipliers.stationary import BITS, Stationary, Tight
 from lcderive.decisions.problem import Constraint, Decision
-from lcderive.decisions.region import Case, Region
-from lcderive.decisions.search import BySearch, by_search
-from lcderive.decisions.stationary import BITS, Stationary, Tight
+from lcderive.decisions.search.rule import BySearch, by_search
+from lcderive.decisions.search.trials import real, rounded
 from lcderive.decisions.telling import Telling
-from lcderive.decisions.trials import real, rounded
 from lcderive.errors import Unsupported
 from lcderive.kernel.step import Step
 from lcderive.rules.effort import TooLong, within
@@ -53,7 +53,7 @@ class ByMultipliers(Best):
         return f"ball arithmetic on {boxes}, which cover{'s' * (self.fates.total() == 1)} the ranges"
 
     def argue(self, telling: Telling) -> list[Step]:
-        from lcderive.decisions.multiplier_steps import MultiplierSteps, exclusion
+        from lcderive.decisions.multipliers.steps import MultiplierSteps, exclusion
 
         if self.solution is None:
             telling.take_values()

@@ -1,0 +1,1 @@
+"""Several real parameters, with formulas: the first-order conditions."""

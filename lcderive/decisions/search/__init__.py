@@ -1,0 +1,1 @@
+"""Real parameters with no formula: the best point that a search finds."""

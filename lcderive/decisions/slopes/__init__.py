@@ -1,0 +1,1 @@
+"""One real parameter, with formulas: the sign of the derivative."""

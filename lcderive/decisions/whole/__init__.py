@@ -1,0 +1,1 @@
+"""Whole parameters: each point is tried, or ruled out with a reason."""
