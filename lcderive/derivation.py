@@ -20,6 +20,7 @@ from lcderive.api.quantities import Bridge
 from lcderive.api.solving import with_values_put_in
 from lcderive.api.sweeps import height, sweep
 from lcderive.api.voice import retold
+from lcderive.api.written import Written
 from lcderive.errors import InputError, NoSteadyState, suggestion
 from lcderive.exclusive import all_exclusive, exclusive
 from lcderive.kernel.document import Document
@@ -87,7 +88,7 @@ def _symbols_in(part: Any) -> Iterator[sp.Symbol]:
 
 
 @all_exclusive
-class Derivation:
+class Derivation(Written):
     """A solved model. Its quantities are attributes, such as `Lq` and `wait`; `d["wait.cdf(2)"]` reads as `eval` does.
 
     The steps are written and checked when they are first asked for.
@@ -186,30 +187,6 @@ class Derivation:
         from lcderive.api.display import ShownStep
 
         return [ShownStep(step) for step in self.document.steps]
-
-    def render(
-        self, format: str = "text", detail: str = "normal", *, verdicts: bool = True, figures: bool = True
-    ) -> str | bytes:
-        """The document as text, latex, fragment, beamer, markdown, json, html, ipynb or pdf."""
-        from lcderive.render.extras import Extras
-        from lcderive.render.output import render
-
-        return render(self.document, format, detail, extras=Extras(verdicts, figures))
-
-    def save(
-        self,
-        path: str | os.PathLike[str],
-        format: str | None = None,
-        detail: str = "normal",
-        *,
-        verdicts: bool = True,
-        figures: bool = True,
-    ) -> None:
-        """Writes the document, in the format that the file's ending names."""
-        from lcderive.render.extras import Extras
-        from lcderive.render.output import save
-
-        save(self.document, path, format, detail, Extras(verdicts, figures))
 
     def plot(self, *quantities: str, across: str | None = None, path: str | os.PathLike[str] | None = None) -> Any:
         """The standard plots, or those of the quantities `across="0:5"`: shown in Jupyter, or saved to `path`."""

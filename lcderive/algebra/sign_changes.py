@@ -142,7 +142,9 @@ def _of_factor(factor: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr) -> Si
             if all(each.is_Rational for each in sp.Poly(polynomial, x).coeffs()):
                 return SignChanges(tuple(map(held_if_long, thresholds.real_roots(polynomial, x))), Rigour.ALGEBRA)
         if terms and not factor.is_polynomial(x):
-            factor = sp.Add(*(polynomial * sp.exp(rate * x) for rate, polynomial in terms))
+            # Beside the fastest term the others settle, where all together would outgrow any ball.
+            fastest = max((rate for rate, _ in terms), key=cmp_to_key(order))
+            factor = sp.Add(*(polynomial * sp.exp((rate - fastest) * x) for rate, polynomial in terms))
         if sp.count_ops(factor) <= LONGEST_IN_ALGEBRA and Stretch(x, low, high).sign(factor) is not None:
             return SignChanges((), Rigour.ALGEBRA)
     with ctx.workprec(BITS), suppress(_GivenUp, Unsupported):

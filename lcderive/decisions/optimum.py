@@ -11,6 +11,7 @@ from lcderive.algebra.nodes import with_formulas
 from lcderive.algebra.portable import portable
 from lcderive.api.answers import Answer, answer
 from lcderive.api.numbers import for_python, handy
+from lcderive.api.written import Written
 from lcderive.decisions import verdicts
 from lcderive.decisions.best import Best, Shown
 from lcderive.decisions.reading import Over, read_decision
@@ -54,7 +55,7 @@ def optimize(
 
 
 @all_exclusive
-class Optimum:
+class Optimum(Written):
     """`best["S"]` is the best value of S, and `best.value` that of the objective.
 
     Where there is no optimum they raise InputError with the reason, which `statement` gives in any case.
@@ -134,30 +135,6 @@ class Optimum:
         from lcderive.decisions.document import document_of
 
         return document_of(self._best)
-
-    def render(
-        self, format: str = "text", detail: str = "normal", *, verdicts: bool = True, figures: bool = True
-    ) -> str | bytes:
-        """As `Derivation.render`."""
-        from lcderive.render.extras import Extras
-        from lcderive.render.output import render
-
-        return render(self.document, format, detail, extras=Extras(verdicts, figures))
-
-    def save(
-        self,
-        path: str | os.PathLike[str],
-        format: str | None = None,
-        detail: str = "normal",
-        *,
-        verdicts: bool = True,
-        figures: bool = True,
-    ) -> None:
-        """As `Derivation.save`."""
-        from lcderive.render.extras import Extras
-        from lcderive.render.output import save
-
-        save(self.document, path, format, detail, Extras(verdicts, figures))
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
         """The curve and its optimum: shown in Jupyter, or saved to `path`."""

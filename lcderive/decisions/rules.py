@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from functools import partial
 
-from lcderive.decisions.best import Best
+from lcderive.decisions.best import Best, Shown
 from lcderive.decisions.problem import Decision
 from lcderive.errors import Unsupported
 
@@ -21,9 +21,7 @@ def _rules(decision: Decision) -> Iterator[Rule]:
 
         yield partial(by_wholes, best_of=best_of)
     if len(decision.ranges) == 1 and not decision.ranges[0].is_whole:
-        from lcderive.decisions.slopes.rule import by_slopes
-
-        yield by_slopes
+        yield _one_real
     if not any(each.is_whole for each in decision.ranges):
         if decision.ranges[1:]:
             from lcderive.decisions.multipliers.rule import by_multipliers
@@ -32,6 +30,16 @@ def _rules(decision: Decision) -> Iterator[Rule]:
         from lcderive.decisions.search.rule import by_search
 
         yield by_search
+
+
+def _one_real(decision: Decision) -> Best | None:
+    from lcderive.decisions.slopes.rule import by_slopes
+
+    if (best := by_slopes(decision)) and best.shown != Shown.NOT:
+        return best
+    from lcderive.decisions.one_way import one_way
+
+    return one_way(decision, best)
 
 
 def best_of(decision: Decision) -> Best:

@@ -65,6 +65,20 @@ def test_the_capital_for_a_chance_of_ruin():
     assert best.exact("u") == 3 * sp.log(sp.Rational(200, 3)) and "no room to spare" in best.statement
 
 
+@pytest.mark.parametrize(
+    ("claim", "transform", "shown_by"),
+    [
+        ("Erlang(3, 3)", lambda s: (3 / (3 + s)) ** 3, "monotonicity"),
+        ("HyperExp([0.99, 0.01], [100, 0.01])", lambda s: 99 / (100 + s) + 1 / (100 + 10000 * s), "ball arithmetic"),
+    ],
+)
+def test_the_least_capital_is_global_for_other_claims(claim, transform, shown_by):
+    best = lcderive.optimize({**RISK, "claim": claim}, minimize="u", over="u=0:oo", subject_to="ruin(u) <= 0.01")
+    room = 1.5 + mpmath.diff(transform, 0)
+    safe = mpmath.invertlaplace(lambda s: room / (1.5 * s - 1 + transform(s)), best["u"])
+    assert float(safe) == pytest.approx(0.99, abs=1e-10) and best.shown_by == shown_by
+
+
 def test_a_formula_that_reads_zero_over_zero_at_a_load_of_one():
     def cost(rate):
         weight = lambda x: rate * mpmath.exp((rate - 1) * x)  # noqa: E731
