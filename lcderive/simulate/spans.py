@@ -46,6 +46,13 @@ def end_of(zone: Zone, side: int) -> End:
     if noise < inf and side * drift < 0 and not zone.reaches(side):
         return End(level, Kind.SPRING, noise, drift)
     if noise == 0 and isfinite(drift):
+        sigma = on_floats(zone.volatility, LEVEL)
+        near, nearer = (sigma(level - side * gap) ** 2 / gap for gap in (1e-5, 1e-10))
+        if nearer > 1.5 * near:
+            raise Unsupported(
+                f"The volatility vanishes at x = {level:.6g} more slowly than a square root, so steps in time would be "
+                "biased."
+            )
         return End(level, Kind.WEAK_SPRING, noise, drift)
     raise Unsupported(f"The drift or the volatility is infinite at x = {level:.6g}, so steps in time would be biased.")
 

@@ -5,6 +5,7 @@ from math import cosh, e, erf, erfc, exp, pi, sqrt
 import numpy as np
 import pytest
 
+from lcderive import simulation
 from lcderive.crossing.pages.picture import pages_figure
 from lcderive.crossing.surplus_picture import surplus_figure
 from lcderive.errors import InputError, Unsupported
@@ -215,3 +216,9 @@ def test_a_picture_shows_noise_within_the_bounds_and_marks_no_crossing(name):
 def test_a_noisy_surplus_is_drawn_up_to_its_first_ruin():
     surplus = surplus_figure(load_model(RISK), dict).content.series[1].y
     assert len(surplus) > 300 and min(surplus[:-2]) > 0 >= surplus[-1]
+
+
+def test_noise_that_vanishes_too_slowly_at_a_bound_is_refused_and_not_run_with_a_bias():
+    model = {"level": {"upper": 1, "decay": "-1/10", "volatility": "x^(1/4)"}}
+    with pytest.raises(Unsupported, match="more slowly than a square root"):
+        simulation(model, events=1000)
