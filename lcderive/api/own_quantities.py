@@ -25,7 +25,7 @@ def for_document(model: Model, wanted: Sequence[str]) -> tuple[Model, tuple[str,
     if not model.quantities:
         return model, ()
     is_whole = not wanted or any(text.lower() == "all" for text in wanted)
-    words = {word for text in wanted for word in words_in(text)}
+    words = dict.fromkeys(word for text in wanted for word in words_in(text)).keys()
     needed = in_order_of_use(model, [each.name for each in model.quantities] if is_whole else words)
     kept = [each for each in model.quantities if each.name in ("", *needed) or words & dict(each.parameters).keys()]
     unused = set(model.parameters) - set(replace(model, quantities=tuple(kept)).parameters)

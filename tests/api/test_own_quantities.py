@@ -94,3 +94,10 @@ def test_an_own_quantity_is_written_out_and_its_number_is_printed_once():
     text = lcderive.derive("staffing").render()
     assert "cost = cw + hL_q = " in text and text.count("0.653636") == 1
     assert "cost = h E[X] + JK" in lcderive.derive("stock-cost").render().partition("Each result")[2]
+
+
+def test_a_document_gives_them_in_the_order_asked():
+    names = ["delta", "alpha", "gamma1", "beta1", "omega", "kappa"]
+    model = {**QUEUE, "quantities": {name: f"{place + 2}*L" for place, name in enumerate(sorted(names))}}
+    results = lcderive.derive(model, VALUES, only=names).document.results
+    assert [each.name for each in results if each.name in names] == names

@@ -105,7 +105,7 @@ def _reason(formula: sp.Expr, approach: Approach, domain: Domain, is_shown: bool
             if tidied(top) != 0:
                 return say("The denominator tends to 0 and the numerator does not, so")
             return say("The formula reads 0/0 there. The first terms of Taylor's series, above and below, give")
-    parts = [part for part in formula.atoms(sp.exp, sp.Pow) if symbol in part.as_base_exp()[1].free_symbols]
+    parts = [part for part in sp.ordered(formula.atoms(sp.exp, sp.Pow)) if symbol in part.as_base_exp()[1].free_symbols]
     if parts and cases > 1:
         return say(
             "Whether {} vanishes or grows depends on the other parameters. The leading terms give",
